@@ -1,0 +1,34 @@
+"""Sphinx configuration."""
+
+import sklearn_shape
+
+project = "sklearn-shape"
+copyright = "2026, the sklearn-shape developers"
+release = sklearn_shape.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+# benchmarks.rst includes the files of results/, so they are not pages themselves.
+exclude_patterns = ["_build", "examples", "results"]
+templates_path = ["_templates"]
+default_role = "literal"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "auto_examples",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "within_subsection_order": "FileNameSortKey",
+    "write_computation_times": False,
+}
+
+html_theme = "furo"
+html_title = project

@@ -1,0 +1,74 @@
+"""The stored form of a model: plain data under a format number.
+
+Fitted state lives in small dataclasses of private modules. Pickles and saved
+policies hold each as a dict under a stable name instead, so a later release can move
+the class freely, and can migrate the dict when the fields change.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+FORMAT_VERSION = 1
+
+# MIGRATIONS[v] takes an estimator's class name and its plain state in format v, and
+# returns that state in format v + 1.
+MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {}
+
+RECORDS: dict[str, type] = {}
+_NAMES: dict[type, str] = {}
+_RECORD_KEY = "__record__"
+
+Record = TypeVar("Record", bound=type)
+
+
+def stored(name: str) -> Callable[[Record], Record]:
+    """Register a dataclass that estimators keep, under a name that never changes."""
+
+    def register(record: Record) -> Record:
+        RECORDS[name] = record
+        _NAMES[record] = name
+        return record
+
+    return register
+
+
+def to_plain(value: Any) -> Any:
+    """Replace every registered record inside `value` by a dict of its fields."""
+    if type(value) in _NAMES:
+        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
+        return {_RECORD_KEY: _NAMES[type(value)], **to_plain(fields)}
+    return _map_items(to_plain, value)
+
+
+def from_plain(value: Any) -> Any:
+    """Undo `to_plain`."""
+    value = _map_items(from_plain, value)
+    if type(value) is dict and _RECORD_KEY in value:
+        name = value.pop(_RECORD_KEY)
+        if name not in RECORDS:
+            raise ValueError(f"The stored model holds an unknown record, {name!r}.")
+        return RECORDS[name](**value)
+    return value
+
+
+def migrate(class_name: str, state: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """Bring an estimator's plain state from format `version` to the current one."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This {class_name} was stored in format {version} by a newer release of "
+            f"sklearn-shape; this release reads formats up to {FORMAT_VERSION}. "
+            "Upgrade sklearn-shape."
+        )
+    state = dict(state)
+    for step in range(version, FORMAT_VERSION):
+        state = MIGRATIONS[step](class_name, state)
+    return state
+
+
+def _map_items(function: Callable[[Any], Any], value: Any) -> Any:
+    if type(value) is dict:
+        return {key: function(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(function(item) for item in value)
+    return value

@@ -1,0 +1,72 @@
+"""Observations: validation, pooling, replications, covariances and splitting.
+
+Only the names that `sklearn_shape` itself exports are public. The others serve the
+estimators and may change.
+"""
+
+from sklearn_shape.data._arrays import (
+    as_float_array,
+    as_matrix,
+    as_vector,
+    column_names,
+    like_table,
+)
+from sklearn_shape.data._covariance import (
+    SampleCovariance,
+    check_covariance,
+    shrunk_covariance,
+)
+from sklearn_shape.data._directions import Increasing, resolve_directions
+from sklearn_shape.data._observations import (
+    Observations,
+    check_features,
+    check_observations,
+    check_queries,
+    check_sample_weight,
+)
+from sklearn_shape.data._parameters import (
+    check_flag,
+    check_integer,
+    check_number,
+    check_option,
+    check_seed,
+)
+from sklearn_shape.data._pooling import Design, pool_ties
+from sklearn_shape.data._replications import Scatter, replication_scatter
+from sklearn_shape.data._rows import Grid, find_grid, unique_rows
+from sklearn_shape.data._scaling import Scaling
+from sklearn_shape.data._split import DesignPointKFold
+from sklearn_shape.data._summary import summarize_replications
+
+__all__ = [
+    "Design",
+    "DesignPointKFold",
+    "Grid",
+    "Increasing",
+    "Observations",
+    "SampleCovariance",
+    "Scaling",
+    "Scatter",
+    "as_float_array",
+    "as_matrix",
+    "as_vector",
+    "check_covariance",
+    "check_features",
+    "check_flag",
+    "check_integer",
+    "check_number",
+    "check_observations",
+    "check_option",
+    "check_queries",
+    "check_sample_weight",
+    "check_seed",
+    "column_names",
+    "find_grid",
+    "like_table",
+    "pool_ties",
+    "replication_scatter",
+    "resolve_directions",
+    "shrunk_covariance",
+    "summarize_replications",
+    "unique_rows",
+]

@@ -1,0 +1,76 @@
+"""Checks of scalar arguments, with one wording for every estimator."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+
+def check_option(value: Any, name: str, options: Collection[str]) -> str:
+    """Return `value` if it is one of the strings in `options`."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(repr(option) for option in options)
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+    return value
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_number(
+    value: Any,
+    name: str,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return `value` as a float if it is a finite number within the given limits."""
+    limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    if (
+        not isinstance(value, numbers.Real)
+        or isinstance(value, bool)
+        or not math.isfinite(number := float(value))
+        or (above is not None and number <= above)
+        or (at_least is not None and number < at_least)
+        or (below is not None and number >= below)
+        or (at_most is not None and number > at_most)
+    ):
+        words = " and".join(f" {w} {x:g}" for w, x in limits.items() if x is not None)
+        raise ValueError(f"{name} must be a finite number{words}; got {value!r}.")
+    return number
+
+
+def check_integer(value: Any, name: str, *, at_least: int) -> int:
+    """Return `value` if it is an integer that is not below `at_least`."""
+    if not _is_integer(value) or value < at_least:
+        raise ValueError(
+            f"{name} must be an integer of at least {at_least}; got {value!r}."
+        )
+    return int(value)
+
+
+def check_seed(random_state: Any) -> np.random.SeedSequence:
+    """Return a seed for `numpy.random.default_rng` from any form of `random_state`.
+
+    A generator is advanced, so that it gives another seed each time.
+    """
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return np.random.SeedSequence(int.from_bytes(random_state.bytes(16)))
+    if random_state is None or (_is_integer(random_state) and random_state >= 0):
+        return np.random.SeedSequence(random_state)
+    raise ValueError(
+        "random_state must be None, a non-negative integer, or a NumPy Generator or "
+        f"RandomState; got {random_state!r}."
+    )
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -1,0 +1,63 @@
+"""The structure of a design: which rows are equal, and the grid that they lie on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray, IntArray
+
+
+def unique_rows(X: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return the distinct rows in lexicographic order, and each row's place in them.
+
+    This is `numpy.unique(X, axis=0, return_inverse=True)`, many times faster: it
+    sorts plain columns, and stops at the first that tells all rows apart.
+    """
+    levels, labels = _rank(X[:, 0])
+    if X.shape[1] == 1:
+        return levels[:, None], labels
+    n_distinct = len(levels)
+    for column in X.T[1:]:
+        if n_distinct == len(X):
+            break
+        levels, ranks = _rank(column)
+        pairs, labels = _rank(labels * len(levels) + ranks)
+        n_distinct = len(pairs)
+    examples = np.empty(n_distinct, dtype=np.int64)
+    examples[labels] = np.arange(len(X))
+    return X.take(examples, axis=0), labels
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The smallest rectangular grid that holds some distinct points."""
+
+    axes: tuple[FloatArray, ...]  # each column's distinct values, rising
+    cells: IntArray  # (n, d): each point's position on each axis
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of values on each axis."""
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def fill(self) -> float:
+        """The share of the cells that hold a point: 1 for a complete grid."""
+        return len(self.cells) / math.prod(self.shape)
+
+
+def find_grid(points: FloatArray) -> Grid:
+    """Place distinct points on their grid; scattered ones fill very little of it."""
+    axes, ranks = zip(*(_rank(column) for column in points.T), strict=True)
+    return Grid(axes, np.column_stack(ranks))
+
+
+def _rank(values: np.ndarray) -> tuple[np.ndarray, IntArray]:
+    """Return the distinct values, rising, and each value's place among them."""
+    # Designs often arrive sorted, and then one pass is enough.
+    if (values[:-1] <= values[1:]).all():
+        is_new = np.concatenate([[True], values[:-1] < values[1:]])
+        return values[is_new], np.cumsum(is_new, dtype=np.int64) - 1
+    levels, ranks = np.unique(values, return_inverse=True)
+    return levels, ranks.astype(np.int64, copy=False)

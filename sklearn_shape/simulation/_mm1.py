@@ -1,0 +1,185 @@
+"""The M/M/1 queue's mean wait as a function of its service rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from sklearn_shape._typing import FloatArray, IntArray, Seed
+from sklearn_shape.data import (
+    as_vector,
+    check_flag,
+    check_integer,
+    check_number,
+    check_option,
+)
+from sklearn_shape.simulation._lindley import wait_derivatives, waiting_times
+from sklearn_shape.simulation._simulator import Simulator, point_generators
+
+__all__ = ["MM1Queue"]
+
+_CUSTOMERS_AT_ONCE = 1 << 16  # keeps a batch of runs in the processor's cache
+
+
+@dataclass(frozen=True, kw_only=True)
+class MM1Queue(Simulator):
+    """The average wait before service in an M/M/1 queue, against the service rate.
+
+    X has one column, the service rate, which must exceed the arrival rate. Each run
+    also gives the pathwise derivative of its average.
+
+    Parameters
+    ----------
+    arrival_rate : float, default=1.0
+        Customers per unit of time.
+    n_customers : int, default=5000
+        The number of waits that a run averages.
+    start : {"stationary", "empty"}, default="stationary"
+        A stationary start makes a run unbiased for :meth:`true_mean`. An empty
+        start biases it low, most of all in heavy traffic.
+
+    Examples
+    --------
+    >>> from sklearn_shape.simulation import MM1Queue
+    >>> queue = MM1Queue()
+    >>> queue.true_mean([[1.25], [2.0]])
+    array([3.2, 0.5])
+    >>> runs = queue.sample([[2.0]], n_replications=100, random_state=0)
+    >>> print(runs.y.mean().round(1))
+    0.5
+    """
+
+    arrival_rate: float = 1.0
+    n_customers: int = 5000
+    start: str = "stationary"
+
+    def __post_init__(self) -> None:
+        check_number(self.arrival_rate, "arrival_rate", above=0)
+        check_integer(self.n_customers, "n_customers", at_least=1)
+        check_option(self.start, "start", ("stationary", "empty"))
+
+    def true_mean(self, X: ArrayLike) -> FloatArray:
+        """Return the steady-state mean wait at each row of X, of shape (n,)."""
+        rates = self._check_points(X)[:, 0]
+        return self.arrival_rate / (rates * (rates - self.arrival_rate))
+
+    def true_gradient(self, X: ArrayLike) -> FloatArray:
+        """Return the derivative of :meth:`true_mean`, of shape (n, 1)."""
+        rates = self._check_points(X)
+        waits = self.true_mean(rates)[:, None]
+        return -waits * (1 / rates + 1 / (rates - self.arrival_rate))
+
+    def allocate_customers(self, X: ArrayLike, *, budget: int) -> IntArray:
+        """Share `budget` customers among the rows of X, most to the busiest queues.
+
+        The run lengths are in proportion to μ²/(1 − ρ)², with μ the service rate and
+        ρ the utilisation, as in Lim and Glynn (2006). They sum to `budget`, and each
+        is at least 1.
+        """
+        rates = self._check_points(X)[:, 0]
+        spare = check_integer(budget, "budget", at_least=len(rates)) - len(rates)
+        needs = np.cumsum((rates / (1 - self.arrival_rate / rates)) ** 2)
+        ends = np.rint(spare * needs / needs[-1]).astype(np.int64)
+        return 1 + np.diff(ends, prepend=0)
+
+    def single_runs(
+        self,
+        X: ArrayLike,
+        *,
+        run_lengths: ArrayLike | None = None,
+        common_random_numbers: bool = False,
+        random_state: Seed = None,
+    ) -> Bunch:
+        """Make one long run at each point, and estimate its variance from within it.
+
+        The queue starts afresh whenever a customer finds it empty, so the cycles
+        between such customers are independent: the regenerative method.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, 1)
+            The service rates.
+        run_lengths : int or array-like of shape (n_points,), default=None
+            The number of customers in each run; `n_customers` if None.
+        common_random_numbers : bool, default=False
+            Whether the runs share their customers, as far as their lengths allow.
+        random_state : int, Generator or RandomState, default=None
+            Pass an integer for repeatable runs.
+
+        Returns
+        -------
+        Bunch
+            ``X``, the average waits ``y``, and ``fit_params`` with their
+            ``noise_variance``.
+        """
+        points = self._check_points(X)
+        lengths = self.n_customers if run_lengths is None else run_lengths
+        lengths = as_vector(lengths, "run_lengths", len(points))
+        if (lengths < 1).any() or (lengths % 1).any():
+            raise ValueError("run_lengths must be whole numbers of at least 1.")
+        common = check_flag(common_random_numbers, "common_random_numbers")
+        generators = point_generators(len(points), common, random_state)
+        runs = [
+            self._waits(rate, 1, int(length), rng)[0][0]
+            for rate, length, rng in zip(points[:, 0], lengths, generators, strict=True)
+        ]
+        variances = np.array([regenerative_variance(waits) for waits in runs])
+        means = np.array([waits.mean() for waits in runs])
+        return Bunch(X=points, y=means, fit_params={"noise_variance": variances})
+
+    def _run(
+        self, x: FloatArray, n_runs: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        rate = x[0]
+        y, slopes = np.empty(n_runs), np.empty(n_runs)
+        batch = max(1, _CUSTOMERS_AT_ONCE // self.n_customers)
+        for start in range(0, n_runs, batch):
+            size = min(batch, n_runs - start)
+            waits, services = self._waits(rate, size, self.n_customers, rng)
+            # The derivative of the stationary first wait; a zero wait discards it.
+            first = -(waits[:, 0] + 1 / rate) / (rate - self.arrival_rate)
+            derivatives = wait_derivatives(waits, -services / rate, first)
+            y[start : start + size] = waits.mean(axis=1)
+            slopes[start : start + size] = derivatives.mean(axis=1)
+        return y, slopes[:, None]
+
+    def _waits(
+        self, rate: float, n_runs: int, n_customers: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return every customer's wait, and the service times that drive them."""
+        # One pair of draws a customer, so that runs of unequal length stay in step.
+        draws = rng.standard_exponential((n_runs, n_customers, 2))
+        first = np.zeros(n_runs)
+        if self.start == "stationary":
+            excess = draws[:, 0, 0] + np.log(self.arrival_rate / rate)
+            first = np.maximum(excess, 0) / (rate - self.arrival_rate)
+        services = draws[:, 1:, 0] / rate
+        increments = services - draws[:, 1:, 1] / self.arrival_rate
+        return waiting_times(increments, first), services
+
+    @property
+    def _n_features(self) -> int:
+        return 1
+
+    def _check_domain(self, points: FloatArray) -> None:
+        if points.min() <= self.arrival_rate:
+            raise ValueError(
+                f"X holds the service rate {points.min():g}, which does not exceed the "
+                f"arrival rate {self.arrival_rate:g}, so the queue is unstable."
+            )
+
+
+def regenerative_variance(waits: FloatArray) -> float:
+    """Estimate the variance of a run's average wait from its complete cycles.
+
+    A run with no two cycles that differ has nothing to compare. It gets the variance
+    of an exponential variable with its mean: as unsure as a single wait.
+    """
+    starts = np.flatnonzero(waits == 0)
+    lengths = np.diff(starts)
+    totals = np.diff(np.cumsum(waits)[starts])
+    if len(lengths) < 2 or not totals.any():
+        return float(waits.mean() ** 2)
+    residuals = totals - lengths * totals.sum() / lengths.sum()
+    return float(residuals @ residuals / lengths.sum() / len(waits))
