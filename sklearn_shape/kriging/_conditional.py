@@ -1,0 +1,178 @@
+"""A process with known hyperparameters, conditioned on measurements.
+
+With ``S`` the covariance of the readings ``z`` and ``F`` the basis of the trend, whose
+coefficients have a flat prior:
+
+- ``cholesky`` is ``L`` in ``S = L L'``, and to whiten is to multiply by ``inv(L)``;
+- ``trend_q`` and ``trend_r`` are the thin factors in ``inv(L) F = Q R``;
+- the projection is ``P = inv(L)' (I - Q Q') inv(L)``, and ``dual`` is ``P z``;
+- ``loss`` is ``(log|S| + log|F' inv(S) F| + z' P z) / 2``, the negative restricted
+  log-likelihood up to a constant.
+
+Derivatives are in the process's hyperparameters, then in ``log(learned_noise)``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from sklearn_shape._linalg import jittered_cholesky
+from sklearn_shape._state import stored
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.kriging._measurements import Measurements
+from sklearn_shape.kriging._probes import Probes
+from sklearn_shape.kriging._process import Process
+
+
+def nugget(probes: Probes) -> FloatArray:
+    """Return the share by which each variance is raised, to outweigh its rounding."""
+    return np.where(probes.is_value, 1e-13, 1e-10)
+
+
+def identifiable_trend(probes: Probes, trend: str) -> FloatArray:
+    """Return the combinations of 1, x_1, ..., x_d that the probes can estimate."""
+    basis = probes.linear_basis()
+    if trend == "constant":
+        return np.eye(basis.shape[1], 1)
+    _, sizes, combinations = np.linalg.svd(basis, full_matrices=False)
+    return combinations[sizes > 1e-8 * sizes[0]].T
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The errors of predicting some probes, as factors with a column for each probe.
+
+    Their covariance is the process's, less ``explained' explained``, plus
+    ``from_trend' from_trend``.
+    """
+
+    probes: Probes
+    explained: FloatArray
+    from_trend: FloatArray
+
+
+@stored("kriging.conditional")
+@dataclass(frozen=True)
+class Conditional:
+    """The kriging predictor; `condition` builds it, and the module names its fields."""
+
+    process: Process
+    measurements: Measurements
+    learned_noise: FloatArray  # (n_outputs,)
+    trend_terms: FloatArray  # (1 + n_features, n_terms)
+    cholesky: FloatArray  # (n_rows, n_rows)
+    trend_q: FloatArray  # (n_rows, n_terms)
+    trend_r: FloatArray  # (n_terms, n_terms)
+    coefficients: FloatArray  # (n_terms,)
+    dual: FloatArray  # (n_rows,)
+    loss: float
+
+    def mean(self, probes: Probes) -> FloatArray:
+        """Predict the probes."""
+        trend = probes.linear_basis() @ (self.trend_terms @ self.coefficients)
+        cross = self.process.covariance(probes, self.measurements.probes)
+        return trend + cross @ self.dual
+
+    def errors(self, probes: Probes) -> Errors:
+        """Factor the errors of predicting the probes."""
+        cross = self.process.covariance(probes, self.measurements.probes)
+        explained = self._whiten(cross.T)
+        basis = probes.linear_basis() @ self.trend_terms
+        from_trend = blas.dtrsm(1.0, self.trend_r, basis.T, trans_a=True)
+        return Errors(probes, explained, from_trend - self.trend_q.T @ explained)
+
+    def variance(self, errors: Errors) -> FloatArray:
+        """Return the variances of errors in values."""
+        variance = self.process.value_variance(errors.probes.points)
+        variance -= np.einsum("ij,ij->j", errors.explained, errors.explained)
+        return np.maximum(variance + (errors.from_trend**2).sum(axis=0), 0.0)
+
+    def covariance(self, errors: Errors, others: Errors) -> FloatArray:
+        """Return the covariances between two sets of errors."""
+        matrix = self.process.covariance(errors.probes, others.probes)
+        matrix -= errors.explained.T @ others.explained
+        matrix += errors.from_trend.T @ others.from_trend
+        return matrix
+
+    def white_weights(self, errors: Errors) -> FloatArray:
+        """Return the predictions' weights on the whitened readings."""
+        return errors.explained + self.trend_q @ errors.from_trend
+
+    def unwhiten(self, white_weights: FloatArray) -> FloatArray:
+        """Turn weights on the whitened readings into weights on the readings."""
+        return blas.dtrsm(1.0, self.cholesky, white_weights, lower=True, trans_a=True)
+
+    def lower_projection(self, less_dual: bool = False) -> FloatArray:
+        """Return the lower triangle of ``P``, or of ``P - dual dual'``."""
+        inverse, _ = lapack.dpotri(self.cholesky, lower=True)
+        columns = self.unwhiten(self.trend_q)
+        if less_dual:
+            columns = np.column_stack([columns, self.dual])
+        return blas.dsyrk(-1.0, columns, 1.0, inverse, lower=True, overwrite_c=True)
+
+    def loss_gradient(self) -> FloatArray:
+        """Return the derivatives of the loss, ``trace((P - dual dual') dS) / 2``."""
+        probes = self.measurements.probes
+        lower = np.ascontiguousarray(self.lower_projection(less_dual=True))
+        diagonal = 0.5 * lower.diagonal()
+        np.fill_diagonal(lower, diagonal * (1 + nugget(probes)))
+        by_noise = diagonal @ self.measurements.noise_shares * self.learned_noise
+        return np.concatenate([self.process.trace_derivatives(probes, lower), by_noise])
+
+    def white_tangents(self) -> FloatArray:
+        """Return ``inv(L) dS dual``, with a column for each hyperparameter."""
+        probes = self.measurements.probes
+        by_process = self.process.product_derivatives(probes, probes, self.dual)
+        noise = self.measurements.noise_shares * self.learned_noise
+        return self._whiten(np.hstack([by_process, noise * self.dual[:, None]]))
+
+    def information(self) -> FloatArray:
+        """Return the average information, ``dual' dS P dS dual / 2``.
+
+        Gilmour, Thompson and Cullis (1995) use it for the loss's Hessian. It is never
+        indefinite, and unlike the Hessian it takes no products of full matrices.
+        """
+        tangents = self.white_tangents()
+        tangents -= self.trend_q @ (self.trend_q.T @ tangents)
+        return 0.5 * tangents.T @ tangents
+
+    def _whiten(self, columns: FloatArray) -> FloatArray:
+        return blas.dtrsm(1.0, self.cholesky, columns, lower=True)
+
+
+def condition(
+    process: Process,
+    measurements: Measurements,
+    learned_noise: FloatArray,
+    trend_terms: FloatArray,
+) -> Conditional:
+    """Condition ``process`` on ``measurements``."""
+    probes = measurements.probes
+    matrix = process.covariance(probes)
+    matrix.flat[:: len(matrix) + 1] *= 1 + nugget(probes)
+    measurements.add_noise(matrix, learned_noise)
+    cholesky = jittered_cholesky(matrix.T)  # The same matrix, in LAPACK's order.
+
+    columns = np.column_stack(
+        [probes.linear_basis() @ trend_terms, measurements.readings]
+    )
+    white = blas.dtrsm(1.0, cholesky, columns, lower=True)
+    trend_q, trend_r = np.linalg.qr(white[:, :-1])
+    projected = trend_q.T @ white[:, -1]
+    residual = white[:, -1] - trend_q @ projected
+    pivots = np.concatenate([cholesky.diagonal(), np.abs(trend_r.diagonal())])
+    return Conditional(
+        process,
+        measurements,
+        learned_noise,
+        trend_terms,
+        cholesky,
+        trend_q,
+        trend_r,
+        coefficients=blas.dtrsv(trend_r, projected),
+        dual=blas.dtrsv(cholesky, residual, lower=True, trans=True),
+        loss=float(np.log(pivots).sum() + 0.5 * residual @ residual),
+    )

@@ -1,0 +1,155 @@
+"""Gradient-extrapolated stochastic kriging."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_shape._typing import Seed
+from sklearn_shape.data import check_number, check_option
+from sklearn_shape.kriging._arguments import per_column
+from sklearn_shape.kriging._base import BaseKriging
+from sklearn_shape.kriging._likelihood import Likelihood, Model
+from sklearn_shape.kriging._means import Means
+from sklearn_shape.kriging._newton import Optimum
+from sklearn_shape.kriging._steps import (
+    AUTO_STEP,
+    PENALTIES,
+    held_out_error,
+    imse_fit,
+    pmle_fit,
+)
+
+
+class GESKRegressor(BaseKriging):
+    """Gradient-extrapolated stochastic kriging (Qu, 2014).
+
+    Each design point's gradient extrapolates its response a short step, and the new
+    points join the design. As the step shrinks, the fit tends to that of
+    :class:`StochasticKrigingRegressor`, whose limit on size it shares. Without
+    gradients the two are the same. Read more in :doc:`/methods/kriging`.
+
+    Parameters
+    ----------
+    step_size : {"auto", "pmle", "imse"}, float or array-like of shape (n_features,), \
+default="auto"
+        How far to extrapolate along each column, in X's units. "auto" takes 1e-4 of the
+        design's spacing. "pmle" maximises the likelihood less
+        ``penalty * sum(step**-2)``, and "imse" minimises the mean variance plus
+        ``penalty * sum(step**2)``; both stay within half the spacing.
+    penalty : "cv" or float, default="cv"
+        The penalty of "pmle" and "imse", for X scaled to the unit cube and y
+        standardised. "cv" takes the one of five that best predicts each design point
+        from the others.
+    extrapolation : {"axes", "diagonal"}, default="axes"
+        "axes" adds a point along each column. "diagonal" adds one point along all at
+        once, which is cheaper but keeps one directional derivative of the gradient.
+    kernel : {"gaussian", "matern"}, default="gaussian"
+        The correlation function. The Matérn 5/2 suits rough responses.
+    trend : {"constant", "linear"}, default="constant"
+        What the surface returns to far from the data.
+    length_scale : float or array-like of shape (n_features,), default=None
+        Fixes the length scales, in X's units and as scikit-learn's kernels define them.
+    process_variance : float, default=None
+        Fixes the variance of the surface about its trend, in the middle of the design.
+    amplitude_slope : float or array-like of shape (n_features,), default=None
+        Fixes the rate at which the logarithm of the surface's standard deviation grows
+        along each column. Zero gives a stationary process.
+    n_starts : int, default=3
+        The number of starts in the search for the hyperparameters that are not fixed.
+    random_state : int, Generator or RandomState, default=None
+        Draws the starts after the first. Pass an integer for repeatable fits.
+
+    Attributes
+    ----------
+    step_size_ : ndarray of shape (n_features,)
+        The steps, in X's units. Near the upper edge of the design they point inward.
+    penalty_ : float or None
+        The penalty that chose the steps, or None if none did.
+    length_scale_ : ndarray of shape (n_features,)
+        Infinite for a constant column without gradients.
+    process_variance_ : float
+    amplitude_slope_ : ndarray of shape (n_features,)
+    design_points_ : ndarray of shape (n_points, n_features)
+        The distinct rows of X, sorted.
+    noise_variance_ : ndarray of shape (n_points,)
+        The variance of each design point's mean response: given, estimated or learned.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if X has column names that are all strings.
+
+    See Also
+    --------
+    StochasticKrigingRegressor : Uses gradients as derivatives of the process.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_shape import GESKRegressor
+    >>> X = np.linspace(0, 6, 4)[:, None]
+    >>> model = GESKRegressor(step_size=0.01, random_state=0)
+    >>> model = model.fit(X, np.sin(X[:, 0]), gradients=np.cos(X))
+    >>> model.predict([[np.pi / 2]]).round(1)
+    array([1.])
+    """
+
+    def __init__(
+        self,
+        *,
+        step_size: str | ArrayLike = "auto",
+        penalty: str | float = "cv",
+        extrapolation: str = "axes",
+        kernel: str = "gaussian",
+        trend: str = "constant",
+        length_scale: ArrayLike | None = None,
+        process_variance: float | None = None,
+        amplitude_slope: ArrayLike | None = None,
+        n_starts: int = 3,
+        random_state: Seed = None,
+    ) -> None:
+        self.step_size = step_size
+        self.penalty = penalty
+        self.extrapolation = extrapolation
+        self.kernel = kernel
+        self.trend = trend
+        self.length_scale = length_scale
+        self.process_variance = process_variance
+        self.amplitude_slope = amplitude_slope
+        self.n_starts = n_starts
+        self.random_state = random_state
+
+    def _optimize(
+        self, means: Means, model: Model, rng: np.random.Generator
+    ) -> Optimum:
+        check_option(self.extrapolation, "extrapolation", ("axes", "diagonal"))
+        model = replace(model, extrapolation=self.extrapolation)
+        widths = self._x_scaling.scale
+        if isinstance(self.step_size, str):
+            rule = check_option(self.step_size, "step_size", ("auto", *PENALTIES))
+            steps = np.full(len(widths), AUTO_STEP * means.spacing)
+        else:
+            rule = "fixed"
+            steps = per_column(self.step_size, "step_size", len(widths), positive=True)
+            steps /= widths
+        penalties = self._penalties(rule)
+
+        optimum = self._search(Likelihood(means, model, steps), rng)
+        self.penalty_ = None
+        if rule in PENALTIES and np.isfinite(means.outputs[:, 1:]).any():
+            if rule == "pmle":
+                fits = (pmle_fit(optimum, penalty) for penalty in penalties)
+            else:
+                guide = self._search(Likelihood(means.without_gradients(), model), rng)
+                fits = (imse_fit(optimum, guide, penalty) for penalty in penalties)
+            self.penalty_, optimum = min(
+                zip(penalties, fits, strict=True),
+                key=lambda pair: held_out_error(pair[1]),
+            )
+        self.step_size_ = optimum.likelihood.steps * widths
+        return optimum
+
+    def _penalties(self, rule: str) -> tuple[float, ...]:
+        if isinstance(self.penalty, str):
+            check_option(self.penalty, "penalty", ("cv",))
+            return PENALTIES.get(rule, ())
+        return (check_number(self.penalty, "penalty", at_least=0),)

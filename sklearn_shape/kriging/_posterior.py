@@ -1,0 +1,109 @@
+"""Predictions whose uncertainty allows for the hyperparameters' having been fitted.
+
+Plain kriging variances treat the hyperparameters as known, and are too small on small
+designs. Two corrections apply, and both vanish when all hyperparameters are fixed:
+
+- the variance that the hyperparameters' errors cause in the mean, to first order;
+- the factor ``n / (n - p - 2)`` that linear regression has for fitting ``p``
+  parameters and a variance to ``n`` residuals (Student's t).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_shape._state import stored
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.kriging._conditional import Conditional, Errors
+from sklearn_shape.kriging._newton import Optimum
+from sklearn_shape.kriging._probes import Probes
+
+_MAX_INFLATION = 4.0
+_ENTRIES_AT_ONCE = 1 << 22
+
+
+@stored("kriging.posterior")
+@dataclass(frozen=True)
+class Posterior:
+    """The fitted surface, in standardised units.
+
+    Attributes
+    ----------
+    conditional : Conditional
+    spread : ndarray of shape (1 + 2 * n_features, n_free)
+        Independent errors in the process's hyperparameters, one to a column.
+    white_tangents : ndarray of shape (n_rows, n_free)
+        `Conditional.white_tangents` along those errors.
+    inflation : float
+        The factor on all variances.
+    """
+
+    conditional: Conditional
+    spread: FloatArray
+    white_tangents: FloatArray
+    inflation: float
+
+    @classmethod
+    def at(cls, optimum: Optimum) -> Posterior:
+        """Take the hyperparameters to be normal around ``optimum``."""
+        likelihood, conditional = optimum.likelihood, optimum.trial.conditional
+        prior = likelihood.prior_precision
+        spread = np.zeros((len(likelihood.is_free), len(prior)))
+        inflation = 1.0
+        if len(prior):
+            sizes, axes = np.linalg.eigh(optimum.curvature)
+            root = axes / np.sqrt(np.maximum(sizes, np.linalg.eigvalsh(prior)[0]))
+            spread[likelihood.is_free] = root
+            # A hyperparameter counts as far as the data, not the prior, decide it.
+            n_fitted = len(prior) - np.sum(root * (prior @ root))
+            n_residuals = len(conditional.dual) - len(conditional.coefficients)
+            used = (n_fitted + 2) / max(n_residuals, 1)
+            inflation = 1 / max(1 - used, 1 / _MAX_INFLATION)
+        n_process = len(spread) - len(conditional.learned_noise)
+        tangents = conditional.white_tangents() @ spread
+        return cls(conditional, spread[:n_process], tangents, float(inflation))
+
+    def mean(self, points: FloatArray) -> FloatArray:
+        """Predict the value at each point."""
+        batches = map(Probes.values_at, self._batches(points, 1))
+        return np.concatenate([self.conditional.mean(probes) for probes in batches])
+
+    def gradient(self, points: FloatArray) -> FloatArray:
+        """Predict the gradient at each point."""
+        batches = map(Probes.slopes_at, self._batches(points, points.shape[1]))
+        slopes = [self.conditional.mean(probes) for probes in batches]
+        return np.concatenate(slopes).reshape(points.shape)
+
+    def variance(self, points: FloatArray) -> FloatArray:
+        """Return the variance of the error at each point."""
+        variances = []
+        for batch in self._batches(points, 1):
+            errors = self.conditional.errors(Probes.values_at(batch))
+            from_fitting = (self._shifts(errors) ** 2).sum(axis=1)
+            variances.append(self.conditional.variance(errors) + from_fitting)
+        return self.inflation * np.concatenate(variances)
+
+    def covariance(self, points: FloatArray) -> FloatArray:
+        """Return the covariance of the errors at the points."""
+        errors = self.conditional.errors(Probes.values_at(points))
+        shifts = self._shifts(errors)
+        matrix = self.conditional.covariance(errors, errors) + shifts @ shifts.T
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))
+        return 0.5 * self.inflation * (matrix + matrix.T)
+
+    def _shifts(self, errors: Errors) -> FloatArray:
+        """Return how far each error in the hyperparameters moves each prediction."""
+        conditional = self.conditional
+        direct = conditional.process.product_derivatives(
+            errors.probes, conditional.measurements.probes, conditional.dual
+        )
+        through_weights = conditional.white_weights(errors).T @ self.white_tangents
+        return direct @ self.spread - through_weights
+
+    def _batches(self, points: FloatArray, rows_each: int) -> Iterator[FloatArray]:
+        width = len(self.conditional.dual) + points.shape[1]
+        size = max(_ENTRIES_AT_ONCE // (rows_each * width), 1)
+        return (points[start : start + size] for start in range(0, len(points), size))

@@ -1,0 +1,113 @@
+"""Choose GESK's steps, by penalised likelihood or by integrated variance.
+
+Both criteria are those of chapter 3 of Qu (2014), in standardised units.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.kriging._conditional import (
+    Conditional,
+    condition,
+    identifiable_trend,
+)
+from sklearn_shape.kriging._design import fill_box, leave_one_out
+from sklearn_shape.kriging._likelihood import Likelihood
+from sklearn_shape.kriging._measurements import measure
+from sklearn_shape.kriging._newton import TOLERANCE, Optimum, descend
+from sklearn_shape.kriging._probes import Probes
+
+# Shares of the spacing. Extrapolation is biased in proportion to the step, and nothing
+# is lost by a short one, since quotients take the place of the extrapolated values.
+AUTO_STEP = 1e-4
+_LONGEST_STEP = 0.5
+
+# Each runs from the shortest steps to the longest.
+PENALTIES = {"pmle": (1e-6, 1e-5, 1e-4, 1e-3, 1e-2), "imse": (1e3, 1e2, 1e1, 1.0, 0.1)}
+_MAX_ROUNDS = 50
+
+
+def pmle_fit(pilot: Optimum, penalty: float) -> Optimum:
+    """Minimise the loss plus ``penalty * sum(steps**-2)``.
+
+    The steps and the hyperparameters take turns, starting from those of ``pilot``.
+    """
+    optimum, means = pilot, pilot.likelihood.means
+
+    def criterion(steps: FloatArray) -> float:
+        conditional = _with_steps(optimum.trial.conditional, optimum.likelihood, steps)
+        probes = conditional.measurements.probes
+        # The likelihood is that of the extrapolated values, not of the quotients.
+        jacobian = np.log(probes.steps[~probes.is_value]).sum()
+        return conditional.loss + jacobian + penalty * np.sum(steps**-2.0)
+
+    # Where the last two terms balance.
+    steps = np.full(means.points.shape[1], np.sqrt(2 * penalty / len(means.points)))
+    for _ in range(_MAX_ROUNDS):
+        steps, converged = _best_steps(criterion, steps, means.spacing)
+        likelihood = Likelihood(means, optimum.likelihood.model, steps)
+        start = likelihood.evaluate(optimum.trial.position)
+        optimum = descend(likelihood, start)
+        if start.loss - optimum.trial.loss < TOLERANCE:
+            return replace(optimum, converged=optimum.converged and converged)
+    return replace(optimum, converged=False)
+
+
+def imse_fit(pilot: Optimum, guide: Optimum, penalty: float) -> Optimum:
+    """Minimise the mean variance plus ``penalty * sum(steps**2)``.
+
+    The variance is that of the process in ``guide``, a fit without gradients. The
+    hyperparameters are then fitted again, starting from those of ``pilot``.
+    """
+    means = pilot.likelihood.means
+    fitted = replace(pilot.trial.conditional, process=guide.trial.conditional.process)
+    nodes = Probes.values_at(fill_box(means.points, log2_size=8))
+
+    def criterion(steps: FloatArray) -> float:
+        conditional = _with_steps(fitted, pilot.likelihood, steps)
+        variance = conditional.variance(conditional.errors(nodes)).mean()
+        # The logarithm frees the tolerance from the variance's size.
+        return np.log(variance + penalty * steps @ steps + 1e-300)
+
+    start = np.full(means.points.shape[1], 0.1 * means.spacing)
+    steps, converged = _best_steps(criterion, start, means.spacing)
+    likelihood = Likelihood(means, pilot.likelihood.model, steps)
+    optimum = descend(likelihood, likelihood.evaluate(pilot.trial.position))
+    return replace(optimum, converged=optimum.converged and converged)
+
+
+def held_out_error(optimum: Optimum) -> float:
+    """Return the squared error of predicting each design point from the others."""
+    predictions = leave_one_out(optimum.trial.conditional).mean
+    return np.nansum((predictions - optimum.likelihood.means.outputs[:, 0]) ** 2)
+
+
+def _with_steps(
+    fitted: Conditional, likelihood: Likelihood, steps: FloatArray
+) -> Conditional:
+    """Condition on other steps with the same hyperparameters."""
+    measurements = measure(likelihood.means, steps, likelihood.model.extrapolation)
+    trend_terms = identifiable_trend(measurements.probes, likelihood.model.trend)
+    return condition(fitted.process, measurements, fitted.learned_noise, trend_terms)
+
+
+def _best_steps(
+    criterion: Callable[[FloatArray], float], start: FloatArray, spacing: float
+) -> tuple[FloatArray, bool]:
+    """Minimise ``criterion``, and say whether the search ended within its limit."""
+    bounds = AUTO_STEP * spacing, _LONGEST_STEP * spacing
+    result = minimize(
+        lambda logs: criterion(np.exp(logs)),
+        np.log(np.clip(start, *bounds)),
+        method="L-BFGS-B",
+        bounds=[np.log(bounds)] * len(start),
+        # Wide differences, because the criteria carry a factorisation's rounding.
+        options={"eps": 1e-4, "gtol": 1e-3, "ftol": 1e-5, "maxls": 8},
+    )
+    return np.exp(result.x), result.status != 1
