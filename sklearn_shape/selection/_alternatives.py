@@ -1,0 +1,71 @@
+"""The table of alternatives, and finding the rows of X in it."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.data import as_float_array, as_matrix, unique_rows
+
+# A row that went through float32 or a text file still names its alternative: it may
+# be off by this share of a column's size, and of the gap between its values.
+_SHARE_OF_SIZE = 1e-6
+_SHARE_OF_GAP = 1e-2
+
+
+def check_alternatives(alternatives: Any) -> FloatArray:
+    """Return a copy of `alternatives` as distinct rows; a flat list is one column."""
+    rows = as_float_array(alternatives, "alternatives")
+    rows = as_matrix(rows[:, None] if rows.ndim == 1 else rows, "alternatives")
+    first = _first_equal_row(rows)
+    repeats = np.flatnonzero(first != np.arange(len(rows)))
+    if len(repeats):
+        raise ValueError(
+            f"alternatives must be distinct, but rows {first[repeats[0]]} and "
+            f"{repeats[0]} are equal."
+        )
+    return rows.copy()
+
+
+def with_new_rows(alternatives: FloatArray, X: FloatArray) -> FloatArray:
+    """Return `alternatives`, then the other distinct rows of X as first seen."""
+    unknown = X[_find_exactly(alternatives, X) < 0]
+    if len(unknown) == 0:
+        return alternatives
+    return np.vstack([alternatives, unknown[np.unique(_first_equal_row(unknown))]])
+
+
+def find_rows(alternatives: FloatArray, X: FloatArray) -> IntArray:
+    """Return the place of each row of X among `alternatives`, or -1 if it has none."""
+    indices = _find_exactly(alternatives, X)
+    missed = indices < 0
+    if missed.any():
+        columns = list(map(_round_to_levels, X[missed].T, alternatives.T))
+        indices[missed] = _find_exactly(alternatives, np.column_stack(columns))
+    return indices
+
+
+def _find_exactly(alternatives: FloatArray, X: FloatArray) -> IntArray:
+    if len(X) == 1:  # as in every step of a policy's loop: no need to sort
+        matches = np.flatnonzero((alternatives == X).all(axis=1))
+        return matches if len(matches) else np.array([-1])
+    first = _first_equal_row(np.vstack([alternatives, X]))[len(alternatives) :]
+    return np.where(first < len(alternatives), first, -1)
+
+
+def _first_equal_row(rows: FloatArray) -> IntArray:
+    labels = unique_rows(rows)[1]
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def _round_to_levels(values: FloatArray, column: FloatArray) -> FloatArray:
+    """Replace the `values` that are within rounding of an entry of `column`."""
+    levels = np.unique(column)
+    gaps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    tolerance = np.minimum(
+        _SHARE_OF_SIZE * np.abs(levels).max(),
+        _SHARE_OF_GAP * np.minimum(gaps[:-1], gaps[1:]),
+    )
+    nearest = np.searchsorted(levels[:-1] + gaps[1:-1] / 2, values)
+    close = np.abs(values - levels[nearest]) <= tolerance[nearest]
+    return np.where(close, levels[nearest], values)

@@ -1,0 +1,94 @@
+"""What a policy believes about the means: the form that all its models share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.selection._runs import RunTotals
+
+_VALUES_PER_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Each unknown mean as ``mean + std * T``, with T a Student t.
+
+    Attributes
+    ----------
+    mean, std, dof : ndarray of shape (K,)
+    noise_variance : ndarray of shape (K,)
+        The estimated variance of one run.
+    dependence : ndarray of shape (K, K) or None
+        A covariance matrix whose correlations are those between the means; its
+        scale plays no part. None if the means are independent.
+    """
+
+    mean: FloatArray
+    std: FloatArray
+    dof: FloatArray
+    noise_variance: FloatArray
+    dependence: FloatArray | None = None
+
+    def probability_of_best(
+        self, sign: float, n_draws: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Return how often each of ``sign * means`` is the largest in ``n_draws``."""
+        # Gaps, so that a large offset does not round small errors away.
+        gaps = sign * self.mean - np.max(sign * self.mean)
+        wins = np.zeros(len(gaps))
+        for errors in self._draw_errors(n_draws, rng):
+            winners = np.argmax(gaps + self.std * errors, axis=1)
+            wins += np.bincount(winners, minlength=len(gaps))
+        return wins / n_draws
+
+    def _draw_errors(
+        self, n_draws: int, rng: np.random.Generator
+    ) -> Iterator[FloatArray]:
+        """Yield draws of T, in blocks of shape (n, K) that bound the memory."""
+        size = len(self.mean)
+        block = max(1, _VALUES_PER_BLOCK // size)
+        lengths = np.diff([*range(0, n_draws, block), n_draws])
+        if self.dependence is None:
+            yield from (rng.standard_t(self.dof, (n, size)) for n in lengths)
+            return
+        root = _correlation_root(self.dependence)
+        levels, level_of = np.unique(self.dof, return_inverse=True)
+        for n in lengths:
+            # One quantile sets every noise level, so that equal degrees of freedom
+            # give a multivariate t and perfectly correlated means move as one.
+            stretch = np.sqrt(levels / chdtri(levels, rng.random((n, 1))))
+            yield (rng.standard_normal((n, size)) @ root) * stretch[:, level_of]
+
+
+def _correlation_root(covariance: FloatArray) -> FloatArray:
+    """Return the symmetric square root, which is unique and allows singularity."""
+    scale = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+
+
+def belief_without_prior(runs: RunTotals) -> Belief:
+    """Return independent beliefs centred on the sample means.
+
+    Each variance gets one extra run's worth of the typical variance, so that a few
+    equal outputs do not pass for certainty. An alternative that has not been run is
+    taken for one more of the same kind as those that have.
+    """
+    seen = runs.counts > 0
+    counts = np.maximum(runs.counts, 1).astype(float)
+    varied = runs.squares > 0
+    between = np.var(runs.means[seen] - runs.means[seen][0])
+    if varied.any():
+        typical = np.median(runs.squares[varied] / (counts[varied] - 1))
+    else:  # If nothing differs at all, every scale leads to the same choices.
+        typical = between or 1.0
+    noise_variance = (runs.squares + typical) / counts
+    return Belief(
+        mean=np.where(seen, runs.means, runs.means[seen].mean()),
+        std=np.sqrt(np.where(seen, noise_variance / counts, typical + between)),
+        dof=counts,
+        noise_variance=noise_variance,
+    )

@@ -1,0 +1,97 @@
+"""Optimal computing budget allocation for the expected opportunity cost."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.selection._improvement import log_excess
+from sklearn_shape.selection._normal_gamma import NormalGamma
+from sklearn_shape.selection._policy import SelectionPolicy
+from sklearn_shape.selection._prior import SelectionPrior
+from sklearn_shape.selection._progress import Progress
+
+
+class OCBAPolicy(SelectionPolicy):
+    """Simulate the alternative whose next run most lowers the risk of a wrong choice.
+
+    The risk is a bound on the expected opportunity cost: the sum, over the leader's
+    rivals, of the amount by which each is expected to beat it. The score is the
+    logarithm of the fall in that bound if one more run leaves the means where they
+    are. Beliefs are independent, whatever the prior's correlations, and each
+    alternative's noise is learned from its runs. A step costs O(K).
+
+    Read more in the :ref:`manual <selection>`.
+
+    Parameters
+    ----------
+    alternatives : array-like of shape (K, n_features) or (K,), default=None
+        One distinct row for each alternative. If None, they are 0, ..., K - 1 in one
+        column when there is a prior, and else the distinct rows of X as first seen.
+    prior : SelectionPrior, default=None
+        The belief before any run. Without one, the policy first asks for three runs
+        of each alternative, and takes the alternatives to be independent.
+    maximize : bool, default=True
+        Whether the best alternative has the largest mean output, or the smallest.
+
+    Attributes
+    ----------
+    alternatives_ : ndarray of shape (K, n_features)
+        The alternatives, in the order of every array of shape (K,).
+    counts_ : ndarray of shape (K,)
+        How many runs of each were learned.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X or `alternatives` is a data frame.
+
+    Examples
+    --------
+    >>> from sklearn_shape import OCBAPolicy
+    >>> X = [[0], [1], [2]] * 3
+    >>> y = [5.0, 9.0, 6.0, 5.2, 9.5, 8.5, 4.8, 10.0, 11.0]
+    >>> policy = OCBAPolicy().fit(X, y)
+    >>> policy.recommend(), policy.suggest()
+    (array([[1.]]), array([[2.]]))
+    """
+
+    def __init__(
+        self,
+        *,
+        alternatives: ArrayLike | None = None,
+        prior: SelectionPrior | None = None,
+        maximize: bool = True,
+    ) -> None:
+        self.alternatives = alternatives
+        self.prior = prior
+        self.maximize = maximize
+
+    def _start_model(self, prior: SelectionPrior) -> NormalGamma:
+        return NormalGamma.from_prior(prior, correlated=False)
+
+    def _scores(self, progress: Progress, sign: float) -> FloatArray:
+        belief = progress.belief()
+        now = belief.std**2
+        after = now / (1 + now / belief.noise_variance)
+        return log_risk_reduction(sign * belief.mean, now, after)
+
+
+def log_risk_reduction(
+    means: FloatArray, now: FloatArray, after: FloatArray
+) -> FloatArray:
+    """Return the log of the fall in the risk from one run of each alternative.
+
+    A run lowers the variance of that alternative's mean from `now` to `after`. All
+    three arrays have shape (K,), and a larger mean is better.
+    """
+    leader = np.argmax(means)
+    # Each rival's term: as it stands, after a run of it, after a run of the leader.
+    spread = np.sqrt([now + now[leader], after + now[leader], now + after[leader]])
+    thresholds = (means[leader] - means) / spread
+    terms = np.log(spread) + log_excess(thresholds.ravel(), np.inf).reshape(3, -1)
+    # A fall too small to represent has the logarithm -inf; fmin covers inf - inf.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_ratios = np.fmin(terms[1:] - terms[0], 0)
+        scores, by_leader = terms[0] + np.log(-np.expm1(log_ratios))
+    by_leader[leader] = -np.inf
+    scores[leader] = np.logaddexp.reduce(by_leader)
+    return scores

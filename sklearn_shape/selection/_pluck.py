@@ -1,0 +1,219 @@
+"""PLUCK: projected learning of unknown correlations with knowledge gradients."""
+
+from dataclasses import replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_shape._base import atomic
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.data import check_option
+from sklearn_shape.data._summary import _label_runs
+from sklearn_shape.selection._belief import belief_without_prior
+from sklearn_shape.selection._improvement import log_improvement
+from sklearn_shape.selection._normal_wishart import NormalWishart
+from sklearn_shape.selection._policy import SelectionPolicy
+from sklearn_shape.selection._prior import MIN_RUNS, SelectionPrior, refuse_too_many
+from sklearn_shape.selection._progress import Progress
+from sklearn_shape.selection._runs import RunTotals
+
+_INCREMENTS = ("constant", "root")
+_SAMPLING_RULES = ("knowledge_gradient", "greedy", "variance")
+
+
+class PLUCKPolicy(SelectionPolicy):
+    """Choose runs while learning the means and their covariance together.
+
+    The policy of chapter 4 of Qu's dissertation. Its belief is one normal-Wishart
+    distribution. A joint run of all the alternatives updates it exactly; after a run
+    of one, it moves to the normal-Wishart closest to the posterior.
+
+    That belief has a single count of runs for all the alternatives, so running one
+    does not make it less attractive, and the policy tends to stay with a few.
+    :class:`KnowledgeGradientPolicy` usually chooses better: see the
+    :ref:`manual <selection>`.
+
+    Parameters
+    ----------
+    alternatives : array-like of shape (K, n_features) or (K,), default=None
+        One distinct row for each alternative. If None, they are 0, ..., K - 1 in one
+        column when there is a prior, and else the distinct rows of X as first seen.
+    prior : SelectionPrior, default=None
+        The belief before any run. Without one, the policy first asks for three runs
+        of each alternative, and takes the alternatives to be independent.
+    maximize : bool, default=True
+        Whether the best alternative has the largest mean output, or the smallest.
+    dof_increment : {"constant", "root"}, default="constant"
+        What a run of one alternative adds to the degrees of freedom: 1 / K, or the
+        amount between 0 and 1 that brings the belief closest to the posterior,
+        which takes a root search.
+    sampling : {"knowledge_gradient", "greedy", "variance"}
+        The score: the logarithm of the knowledge gradient (the default), the believed
+        mean (negated when minimizing), or the believed variance of a run.
+
+    Attributes
+    ----------
+    posterior_ : SelectionPrior
+        The present belief, which can be the prior of any other policy.
+    alternatives_ : ndarray of shape (K, n_features)
+        The alternatives, in the order of every array of shape (K,).
+    counts_ : ndarray of shape (K,)
+        How many runs of each were learned.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X or `alternatives` is a data frame.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_shape import PLUCKPolicy, SelectionPrior
+    >>> covariance = np.array([[4, 2, 1], [2, 5, 2], [1, 2, 6]]) / 5
+    >>> prior = SelectionPrior(
+    ...     mean=[0, 0.5, 1], covariance=covariance, strength=2, degrees_of_freedom=7
+    ... )
+    >>> policy = PLUCKPolicy(prior=prior)
+    >>> np.exp(policy.sampling_scores()).round(6)
+    array([0.000878, 0.004753, 0.009541])
+    >>> policy.partial_fit([[0]], [2.0]).posterior_.mean.round(3)
+    array([0.533, 0.767, 1.133])
+    """
+
+    __metadata_request__fit: ClassVar = {"replication": True}
+    __metadata_request__partial_fit: ClassVar = {"replication": True}
+
+    def __init__(
+        self,
+        *,
+        alternatives: ArrayLike | None = None,
+        prior: SelectionPrior | None = None,
+        maximize: bool = True,
+        dof_increment: str = "constant",
+        sampling: str = "knowledge_gradient",
+    ) -> None:
+        self.alternatives = alternatives
+        self.prior = prior
+        self.maximize = maximize
+        self.dof_increment = dof_increment
+        self.sampling = sampling
+
+    @atomic
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, replication: ArrayLike | None = None
+    ) -> Self:
+        """Start again from the prior, and learn from a history of runs, in order.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_runs, n_features)
+            The alternative that each run simulated.
+        y : array-like of shape (n_runs,)
+            Its output.
+        replication : array-like of shape (n_runs,), default=None
+            Equal labels mark runs made together, as with common random numbers. A
+            label that covers every alternative once is one exact update, made at its
+            last row. All other rows are learned one at a time.
+
+        Returns
+        -------
+        self
+        """
+        self.progress_ = self._learn(*self._check_runs(X, y, restart=True), replication)
+        return self
+
+    @atomic
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike, replication: ArrayLike | None = None
+    ) -> Self:
+        """Learn from more runs, given as to :meth:`fit`.
+
+        If any row is refused, none is learned. A joint run must come in one call.
+        """
+        runs = self._check_runs(X, y, restart=False)
+        self.progress_ = self._learn(*runs, replication)
+        return self
+
+    @property
+    def posterior_(self) -> SelectionPrior:
+        """The present belief, which can be the prior of any other policy."""
+        model = self.progress_.model
+        if model is None:
+            raise AttributeError(
+                "posterior_ needs a prior, or three runs of every alternative."
+            )
+        return model.as_prior()
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        check_option(self.dof_increment, "dof_increment", _INCREMENTS)
+        check_option(self.sampling, "sampling", _SAMPLING_RULES)
+
+    def _start_model(self, prior: SelectionPrior) -> NormalWishart:
+        return NormalWishart.from_prior(prior)
+
+    def _scores(self, progress: Progress, sign: float) -> FloatArray:
+        model = progress.model
+        if self.sampling == "greedy":
+            return sign * model.mean
+        if self.sampling == "variance":
+            return progress.belief().noise_variance
+        return log_improvement(sign * model.mean, model.slopes(), model.marginal_dof)
+
+    def _learn(
+        self,
+        progress: Progress,
+        indices: IntArray,
+        y: FloatArray,
+        replication: ArrayLike | None,
+    ) -> Progress:
+        size = len(progress.alternatives)
+        refuse_too_many(size, "X" if progress.open_ended else "alternatives")
+        updates = _group_joint_runs(indices, replication, size)
+        model = progress.model
+        if model is None:
+            model, updates = _warm_up(progress.runs, indices, y, updates)
+        for rows in updates:
+            if len(rows) == size:
+                model = model.observe_all(y[rows])
+                continue
+            index, output = indices[rows[0]], y[rows[0]]
+            increment = 1 / size
+            if self.dof_increment == "root":
+                increment = model.best_increment(index, output)
+            model = model.observe_one(index, output, increment)
+        return replace(progress, runs=progress.runs.add(indices, y), model=model)
+
+
+def _group_joint_runs(
+    indices: IntArray, replication: ArrayLike | None, size: int
+) -> list[list[int]]:
+    """Return the rows of each update: one, or one for each alternative in turn."""
+    if replication is None:
+        return [[row] for row in range(len(indices))]
+    labels = _label_runs(replication, len(indices))
+    order = np.lexsort((indices, labels))
+    updates: list[list[int]] = []
+    for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        is_joint = np.array_equal(indices[rows], np.arange(size))
+        updates += [rows.tolist()] if is_joint else rows[:, None].tolist()
+    return sorted(updates, key=max)
+
+
+def _warm_up(
+    runs: RunTotals, indices: IntArray, y: FloatArray, updates: list[list[int]]
+) -> tuple[NormalWishart | None, list[list[int]]]:
+    """Spend updates as a pilot; return its model, if complete, and those left."""
+    lacking = np.maximum(MIN_RUNS - runs.counts, 0)
+    n_lacking = lacking.sum()
+    for n_spent, rows in enumerate(updates, 1):
+        n_lacking -= np.count_nonzero(lacking[indices[rows]] > 0)
+        lacking[indices[rows]] -= 1
+        if n_lacking == 0:
+            spent = np.concatenate(updates[:n_spent])
+            belief = belief_without_prior(runs.add(indices[spent], y[spent]))
+            scatter = np.diag(MIN_RUNS * belief.noise_variance)
+            dof = len(scatter) - 1.0 + MIN_RUNS
+            model = NormalWishart(belief.mean, scatter, float(MIN_RUNS), dof)
+            return model, updates[n_spent:]
+    return None, []

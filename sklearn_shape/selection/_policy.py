@@ -1,0 +1,283 @@
+"""The estimator interface that all selection policies share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+from sklearn.base import RegressorMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Bunch
+
+from sklearn_shape._base import ShapeEstimator, atomic
+from sklearn_shape._typing import FloatArray, IntArray, Seed
+from sklearn_shape.data import (
+    check_features,
+    check_flag,
+    check_integer,
+    check_number,
+    check_observations,
+    check_seed,
+    column_names,
+)
+from sklearn_shape.selection._alternatives import check_alternatives
+from sklearn_shape.selection._prior import MIN_RUNS, SelectionPrior, refuse_huge_outputs
+from sklearn_shape.selection._progress import Progress
+from sklearn_shape.selection._runs import RunTotals
+
+
+class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
+    """A regressor of its own beliefs that also says which alternative to run next.
+
+    A subclass turns a prior into a model, and scores the alternatives.
+    """
+
+    alternatives: ArrayLike | None
+    prior: SelectionPrior | None
+    maximize: bool
+    progress_: Progress
+
+    @abstractmethod
+    def _start_model(self, prior: SelectionPrior) -> Any:
+        """Return the model before any run."""
+
+    @abstractmethod
+    def _scores(self, progress: Progress, sign: float) -> FloatArray:
+        """Score each alternative, where the best has the largest ``sign * mean``."""
+
+    @atomic
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Start again from the prior, and learn from a history of runs.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_runs, n_features)
+            The alternative that each run simulated.
+        y : array-like of shape (n_runs,)
+            Its output.
+
+        Returns
+        -------
+        self
+        """
+        self.progress_ = _learn(*self._check_runs(X, y, restart=True))
+        return self
+
+    @atomic
+    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from more runs, given as to :meth:`fit`.
+
+        If any row is refused, none is learned.
+        """
+        self.progress_ = _learn(*self._check_runs(X, y, restart=False))
+        return self
+
+    def suggest(self) -> FloatArray:
+        """Return the alternative to simulate next, of shape (1, n_features).
+
+        It is the first with the largest of the :meth:`sampling_scores`. Asking
+        changes nothing: the answer stays the same until a run is learned.
+        """
+        progress = self._progress()
+        return progress.alternatives[[np.argmax(self._sampling_scores(progress))]]
+
+    def recommend(self) -> FloatArray:
+        """Return the alternative with the best mean so far, as (1, n_features)."""
+        progress = self._informed_progress()
+        merit = self._sign() * progress.belief().mean
+        if progress.model is None:
+            merit[progress.runs.counts == 0] = -np.inf
+        return progress.alternatives[[np.argmax(merit)]]
+
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """Return the believed mean output of each row of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            A row that is no alternative gets the average of the prior's means (with
+            no prior, of the present ones) and the alternatives' spread around it.
+        return_std : bool, default=False
+            Whether to add the standard errors.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_rows,)
+        std : ndarray of shape (n_rows,)
+            The standard error of the mean: the scale of its Student t.
+        """
+        progress = self._informed_progress()
+        points = check_features(self._name_checker(X), X, reset=False)
+        self._check_columns(X, points, progress)
+        mean, std = progress.predict(points)
+        return (mean, std) if check_flag(return_std, "return_std") else mean
+
+    def sampling_scores(self) -> FloatArray:
+        """Return how useful one more run of each alternative is, of shape (K,).
+
+        Each policy's description says what its score is. While a policy without a
+        prior still lacks three runs of some alternative, it is the runs lacking.
+        """
+        return self._sampling_scores(self._progress())
+
+    def probability_of_best(
+        self, *, n_draws: int = 20_000, random_state: Seed = 0
+    ) -> FloatArray:
+        """Return the probability that each alternative is the best, of shape (K,).
+
+        Parameters
+        ----------
+        n_draws : int, default=20_000
+            The number of draws from the belief. The standard error of each
+            probability is at most ``0.5 / sqrt(n_draws)``.
+        random_state : int, Generator or RandomState, default=0
+            The seed of the draws. They never affect the policy's choices.
+        """
+        belief = self._informed_progress().belief()
+        n_draws = check_integer(n_draws, "n_draws", at_least=1)
+        rng = np.random.default_rng(check_seed(random_state))
+        return belief.probability_of_best(self._sign(), n_draws, rng)
+
+    def beliefs(self, *, confidence: float = 0.95) -> Bunch:
+        """Return what the policy believes about every alternative.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that a mean lies in its interval.
+
+        Returns
+        -------
+        Bunch
+            ``alternatives``, of shape (K, n_features), and arrays of shape (K,):
+            ``counts`` of runs learned, ``mean`` and ``std`` as from :meth:`predict`,
+            the interval's ``lower`` and ``upper`` ends, and the estimated
+            ``noise_variance`` of one run.
+        """
+        progress = self._informed_progress()
+        level = check_number(confidence, "confidence", above=0, below=1)
+        belief = progress.belief()
+        margin = stdtrit(belief.dof, (1 + level) / 2) * belief.std
+        return Bunch(
+            alternatives=progress.alternatives.copy(),
+            counts=progress.runs.counts.copy(),
+            mean=belief.mean.copy(),
+            std=belief.std,
+            lower=belief.mean - margin,
+            upper=belief.mean + margin,
+            noise_variance=belief.noise_variance,
+        )
+
+    @property
+    def alternatives_(self) -> FloatArray:
+        """The alternatives, in the order of every array of shape (K,)."""
+        return self.progress_.alternatives.copy()
+
+    @property
+    def counts_(self) -> IntArray:
+        """How many runs of each alternative were learned, not counting a pilot."""
+        return self.progress_.runs.counts.copy()
+
+    def _sampling_scores(self, progress: Progress) -> FloatArray:
+        if progress.model is None and progress.runs.counts.min() < MIN_RUNS:
+            return np.maximum(MIN_RUNS - progress.runs.counts, 0.0)
+        return self._scores(progress, self._sign())
+
+    def _sign(self) -> float:
+        return 1.0 if check_flag(self.maximize, "maximize") else -1.0
+
+    def _check_options(self) -> None:
+        check_flag(self.maximize, "maximize")
+
+    def _progress(self) -> Progress:
+        """Return the fitted state, or else the one that the parameters describe."""
+        self._check_options()
+        progress = getattr(self, "progress_", None) or self._start()
+        if progress is None:
+            raise NotFittedError(
+                f"This {type(self).__name__} knows no alternatives yet. Give it "
+                "`alternatives` or a `prior`, or call 'fit' first."
+            )
+        return progress
+
+    def _informed_progress(self) -> Progress:
+        progress = self._progress()
+        if progress.model is None and not progress.runs.counts.any():
+            raise NotFittedError(
+                f"This {type(self).__name__} has no beliefs yet. Give it a `prior`, "
+                "or call 'fit' or 'partial_fit' first."
+            )
+        return progress
+
+    def _start(self) -> Progress | None:
+        """Return the state before any run; None if only data can name alternatives."""
+        prior, given = self.prior, self.alternatives
+        if prior is None:
+            if given is None:
+                return None
+            rows = check_alternatives(given)
+            return Progress(rows, RunTotals.empty(len(rows)))
+        if not isinstance(prior, SelectionPrior):
+            raise ValueError(
+                f"prior must be a SelectionPrior or None; got {type(prior).__name__}. "
+                "For pilot runs, pass SelectionPrior.from_pilot(samples)."
+            )
+        size = len(prior.mean)
+        rows = check_alternatives(np.arange(float(size)) if given is None else given)
+        if len(rows) != size:
+            raise ValueError(
+                f"alternatives has {len(rows)} rows, but prior describes {size}."
+            )
+        model = self._start_model(prior)
+        return Progress(rows, RunTotals.empty(size), model, float(prior.mean.mean()))
+
+    def _check_runs(
+        self, X: ArrayLike, y: ArrayLike, *, restart: bool
+    ) -> tuple[Progress, IntArray, FloatArray]:
+        """Return the state to continue from, and each run's alternative and output."""
+        self._check_options()
+        if restart or not hasattr(self, "progress_"):
+            data = check_observations(self, X, y)
+            no_rows = np.empty((0, data.X.shape[1]))
+            progress = self._start() or Progress(
+                no_rows, RunTotals.empty(0), open_ended=True
+            )
+            if names := column_names(self.alternatives):
+                self.feature_names_in_ = np.array(names, dtype=object)
+        else:
+            data = check_observations(self._name_checker(X), X, y, reset=False)
+            progress = self.progress_
+        self._check_columns(X, data.X, progress)
+        refuse_huge_outputs(data.y, "y")
+        progress = progress.admit(data.X)
+        return progress, progress.locate(data.X), data.y
+
+    def _name_checker(self, X: ArrayLike) -> Self | None:
+        """Return the estimator against which scikit-learn should check X, if any.
+
+        It would warn of a bare array after a fit on named columns, but bare arrays
+        are what `suggest` hands out.
+        """
+        return self if hasattr(self, "progress_") and column_names(X) else None
+
+    def _check_columns(self, X: Any, points: FloatArray, progress: Progress) -> None:
+        width = progress.alternatives.shape[1]
+        if points.shape[1] != width:
+            raise ValueError(
+                f"X has {points.shape[1]} features, but {type(self).__name__} is "
+                f"expecting {width} features as input, as its alternatives have."
+            )
+        names = column_names(X)
+        if names and (expected := column_names(self.alternatives)) not in (None, names):
+            raise ValueError(
+                f"X has the columns {names}, but alternatives has {expected}."
+            )
+
+
+def _learn(progress: Progress, indices: IntArray, y: FloatArray) -> Progress:
+    model = None if progress.model is None else progress.model.observe(indices)
+    return replace(progress, runs=progress.runs.add(indices, y), model=model)
