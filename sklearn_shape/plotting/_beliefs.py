@@ -123,7 +123,7 @@ class BeliefDisplay:
         beliefs = estimator.beliefs(confidence=confidence)
         rows = beliefs.alternatives
         if labels is None:
-            labels = [", ".join(f"{value:.4g}" for value in row) for row in rows]
+            labels = _name_rows(rows)
         elif len(labels) != len(rows):
             raise ValueError(
                 f"labels has {len(labels)} entries, but there are {len(rows)} "
@@ -178,3 +178,12 @@ class BeliefDisplay:
         self.counts_axis_ = self.ax_.secondary_xaxis("top")
         self.counts_axis_.set_xticks(places, [str(n) for n in self.counts[places]])
         self.counts_axis_.set_xlabel("runs")
+
+
+def _name_rows(rows: FloatArray) -> list[str]:
+    """Write out distinct rows with as few digits as tell them apart, from three."""
+    for digits in range(3, 18):
+        names = [", ".join(f"{value:.{digits}g}" for value in row) for row in rows]
+        if len(set(names)) == len(rows):
+            break
+    return names

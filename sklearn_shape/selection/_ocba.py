@@ -15,10 +15,10 @@ class OCBAPolicy(SelectionPolicy):
     """Simulate the alternative whose next run most lowers the risk of a wrong choice.
 
     The risk is a bound on the expected opportunity cost: the sum, over the leader's
-    rivals, of the amount by which each is expected to beat it. The score is the
-    logarithm of the fall in that bound if one more run leaves the means where they
-    are. Beliefs are independent, whatever the prior's correlations, and each
-    alternative's noise is learned from its runs. A step costs O(K).
+    rivals, of the amount by which each is expected to beat it. The score is
+    log(risk removed / risk left), if one more run leaves the means where they are.
+    Beliefs are independent, whatever the prior's correlations, and each alternative's
+    noise is learned from its runs. A step costs O(K).
 
     Read more in the :ref:`manual <selection>`.
 
@@ -72,26 +72,38 @@ class OCBAPolicy(SelectionPolicy):
         belief = progress.belief()
         now = belief.std**2
         after = now / (1 + now / belief.noise_variance)
-        return log_risk_reduction(sign * belief.mean, now, after)
+        return _log_odds_of_reduction(sign * belief.mean, now, after)
 
 
-def log_risk_reduction(
+def _log_odds_of_reduction(
     means: FloatArray, now: FloatArray, after: FloatArray
 ) -> FloatArray:
-    """Return the log of the fall in the risk from one run of each alternative.
+    """Return log(risk removed / risk left) for one run of each alternative.
 
-    A run lowers the variance of that alternative's mean from `now` to `after`. All
-    three arrays have shape (K,), and a larger mean is better.
+    The ratio ranks as the risk removed does, but still tells runs apart when each
+    removes nearly all of it. A run lowers the variance of that alternative's mean
+    from `now` to `after`. All arrays have shape (K,), and a larger mean is better.
     """
     leader = np.argmax(means)
     # Each rival's term: as it stands, after a run of it, after a run of the leader.
     spread = np.sqrt([now + now[leader], after + now[leader], now + after[leader]])
     thresholds = (means[leader] - means) / spread
     terms = np.log(spread) + log_excess(thresholds.ravel(), np.inf).reshape(3, -1)
-    # A fall too small to represent has the logarithm -inf; fmin covers inf - inf.
+    terms[:, leader] = -np.inf
+
+    left = np.logaddexp(terms[1], _log_sum_of_others(terms[0]))
+    left[leader] = np.logaddexp.reduce(terms[2])
+    # Removing nothing has the logarithm -inf; fmin and fmax settle inf - inf that way.
     with np.errstate(divide="ignore", invalid="ignore"):
         log_ratios = np.fmin(terms[1:] - terms[0], 0)
-        scores, by_leader = terms[0] + np.log(-np.expm1(log_ratios))
-    by_leader[leader] = -np.inf
-    scores[leader] = np.logaddexp.reduce(by_leader)
-    return scores
+        removed, by_leader = terms[0] + np.log(-np.expm1(log_ratios))
+        removed[leader] = np.logaddexp.reduce(by_leader)
+        return np.fmax(removed - left, -np.inf)
+
+
+def _log_sum_of_others(terms: FloatArray) -> FloatArray:
+    """Return, for each log term, the log of the sum of all the others."""
+    padded = np.concatenate([[-np.inf], terms, [-np.inf]])
+    before = np.logaddexp.accumulate(padded)[:-2]
+    beyond = np.logaddexp.accumulate(padded[::-1])[::-1][2:]
+    return np.logaddexp(before, beyond)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn_shape._base import atomic
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_option
-from sklearn_shape.data._summary import _label_runs
+from sklearn_shape.data import check_replication
 from sklearn_shape.selection._belief import belief_without_prior
 from sklearn_shape.selection._improvement import log_improvement
 from sklearn_shape.selection._normal_wishart import NormalWishart
@@ -191,7 +191,7 @@ def _group_joint_runs(
     """Return the rows of each update: one, or one for each alternative in turn."""
     if replication is None:
         return [[row] for row in range(len(indices))]
-    labels = _label_runs(replication, len(indices))
+    labels = check_replication(replication, len(indices))
     order = np.lexsort((indices, labels))
     updates: list[list[int]] = []
     for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
