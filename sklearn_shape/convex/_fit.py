@@ -1,0 +1,74 @@
+"""Choose the solver and the interpolation that suit a problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.convex._exact import solve_exactly
+from sklearn_shape.convex._hull import LowerHull
+from sklearn_shape.convex._problem import Control, Problem, Solution, independent_loss
+from sklearn_shape.convex._surfaces import MaxAffine, Multilinear
+from sklearn_shape.data import find_grid
+
+Interpolant = MaxAffine | LowerHull | Multilinear
+
+# The solvers are imported where they are used, because they load numba.
+
+
+def fit_interpolant(
+    problem: Problem, control: Control, *, coordinatewise: bool, hull: bool
+) -> tuple[Interpolant, Solution]:
+    """Solve `problem`, and extend its fitted values to a function."""
+    points = problem.points
+    if points.shape[1] == 1:
+        solution = solve_exactly(_solve_one_column, problem, control)
+        tangents = solution.tangents
+        has_slopes = problem.loss.diagonal[:, 1].any() or problem.loss.exact[:, 1].any()
+        if hull or not has_slopes:
+            tangents = _chords(problem, tangents)
+        return MaxAffine.through(points, tangents, control.tol / 100), solution
+
+    if coordinatewise:
+        from sklearn_shape.convex._grid import solve_on_grid
+
+        grid = find_grid(points)
+        solution = solve_on_grid(problem, control, grid)
+        values = solution.tangents[:, 0].reshape(grid.shape)
+        return Multilinear(grid.axes, values), solution
+
+    from sklearn_shape.convex._pairs import solve_all_pairs
+
+    solution = solve_exactly(solve_all_pairs, problem, control)
+    if hull:
+        values = solution.tangents[:, 0]
+        return LowerHull.through(points, values, problem.lower, problem.upper), solution
+    return MaxAffine.through(points, solution.tangents, control.tol), solution
+
+
+def _solve_one_column(problem: Problem, control: Control) -> Solution:
+    from sklearn_shape.convex._spline import solve_spline
+
+    if problem.loss.value_precision is None:
+        return solve_spline(problem, control)
+
+    from sklearn_shape.convex._pairs import solve_all_pairs
+
+    # Correlated noise needs the general solver. Projecting its answer removes the
+    # tolerated violations, which the chords between close points would magnify.
+    solution = solve_all_pairs(problem, control)
+    observed = (problem.loss.diagonal > 0) * 1.0
+    nearest = replace(problem, loss=independent_loss(solution.tangents, observed))
+    return replace(solution, tangents=solve_spline(nearest, control).tangents)
+
+
+def _chords(problem: Problem, tangents: FloatArray) -> FloatArray:
+    """Replace the subgradients by the slopes of the chords to the next points."""
+    if len(tangents) == 1:
+        return tangents
+    values, subgradients = tangents.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.diff(values) / np.diff(problem.points[:, 0])
+    # A chord lies between its ends' subgradients, whatever rounding says.
+    slopes = np.fmin(np.fmax(slopes, subgradients[:-1]), subgradients[1:])
+    return np.column_stack([values, np.append(slopes, slopes[-1])])

@@ -1,0 +1,71 @@
+"""The change of units between the user's data and the standardised convex problem."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sklearn_shape._state import stored
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.data import Design, Scaling
+
+
+@stored("convex.frame")
+@dataclass(frozen=True)
+class Frame:
+    """Standardises X and y over the distinct points, and drops the idle columns."""
+
+    x_units: Scaling  # of all columns
+    y_units: Scaling  # with a negative scale for a concave fit
+    columns: IntArray  # those that the solver sees; the fit is flat along the others
+
+    @classmethod
+    def of(cls, design: Design, *, concave: bool, coordinatewise: bool) -> Self:
+        """Return the frame of `design`."""
+        x_units, y_units = Scaling.standard(design.points), Scaling.standard(design.y)
+        used = np.ptp(design.points, axis=0) > 0
+        spread = y_units.scale if np.ptp(design.y) > 0 else 0.0
+        if design.gradients is not None:
+            seen = ~np.isnan(design.gradients)
+            # The values may be equal by symmetry while the slopes are far from zero.
+            rises = np.abs(design.gradients * x_units.scale)[seen & used]
+            spread = max(spread, np.median(rises)) if rises.size else spread
+            if not coordinatewise:
+                used |= seen.any(axis=0)
+        scale = np.asarray((-1.0 if concave else 1.0) * (spread or 1.0))
+        columns = np.flatnonzero(used) if used.any() else np.zeros(1, dtype=np.int64)
+        return cls(x_units, Scaling(y_units.offset, scale), columns)
+
+    @property
+    def outputs(self) -> IntArray:
+        """The places in the user's (y, gradient) of what the solver sees."""
+        return np.append(0, self.columns + 1)
+
+    @property
+    def units(self) -> FloatArray:
+        """The user's measure of a standardised unit of y, and of each slope."""
+        return self.y_units.scale / np.append(1.0, self.x_units.scale[self.columns])
+
+    def points(self, X: FloatArray) -> FloatArray:
+        """Return the rows of `X` as the solver sees them."""
+        return np.ascontiguousarray(self.x_units.apply(X)[:, self.columns])
+
+    def targets(self, design: Design) -> FloatArray:
+        """Return the standardised (y, gradient) of each point; NaN if not observed."""
+        targets = np.full((len(design.y), len(self.columns) + 1), np.nan)
+        targets[:, 0] = design.y - self.y_units.offset
+        if design.gradients is not None:
+            targets[:, 1:] = design.gradients[:, self.columns]
+        return targets / self.units
+
+    def bounds(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Return the standardised lower and upper bounds on the slopes."""
+        return np.sort(
+            np.array([lower, upper])[:, self.columns] / self.units[1:], axis=0
+        )
+
+    def gradients(self, slopes: FloatArray) -> FloatArray:
+        """Return standardised `slopes` in the user's units, along all columns."""
+        gradients = np.zeros((len(slopes), len(self.x_units.scale)))
+        gradients[:, self.columns] = slopes * self.units[1:]
+        return gradients

@@ -1,0 +1,199 @@
+"""A primal-dual interior-point method whose set of pairs grows while it runs.
+
+Each iteration adds every point's most violated pair, placed on the central path so
+that nothing restarts, and takes one step of Mehrotra's predictor-corrector method
+with Gondzio's centrality corrections.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.convex._constraints import Constraints
+from sklearn_shape.convex._newton import NewtonSystem
+from sklearn_shape.convex._problem import Control, Problem, Solution
+
+# Takes the tangents, the working set and a threshold. Returns the owners, heads and
+# violations of the pairs outside the set that are violated by more, one an owner.
+PairSearch: TypeAlias = Callable[
+    [FloatArray, Constraints, float], tuple[IntArray, IntArray, FloatArray]
+]
+
+_TO_BOUNDARY = 0.99
+_MIN_CENTRING = 0.03
+_MAX_CORRECTIONS = 2
+# Late in the run this holds still the subgradients that no pair pins down. They would
+# otherwise drift, and keep finding new pairs to violate.
+_MIN_RIDGE = 1e-7
+# Caps each row's stiffness, and so the cancellation in the Newton matrix. The later
+# values serve if a factorisation fails.
+_COMPLIANCES = (1e-11, 1e-9, 1e-7, 1e-5)
+
+
+@dataclass(frozen=True)
+class _Iterate:
+    """A point of the method, or a step between two."""
+
+    tangents: FloatArray  # (n, d+1)
+    slacks: FloatArray  # (m,)
+    multipliers: FloatArray  # (m,)
+
+    @property
+    def complementarity(self) -> float:
+        """The mean product of slack and multiplier."""
+        return float(self.slacks @ self.multipliers) / max(len(self.slacks), 1)
+
+    def lengths(self, step: Self) -> tuple[float, float]:
+        """Return the longest primal and dual moves, up to 1, that stay interior."""
+        primal = np.min(step.slacks / self.slacks, initial=-_TO_BOUNDARY)
+        dual = np.min(step.multipliers / self.multipliers, initial=-_TO_BOUNDARY)
+        return -_TO_BOUNDARY / primal, -_TO_BOUNDARY / dual
+
+    def moved(self, step: Self, primal: float, dual: float) -> Self:
+        """Return the point reached by moves of these lengths."""
+        return type(self)(
+            self.tangents + primal * step.tangents,
+            self.slacks + primal * step.slacks,
+            self.multipliers + dual * step.multipliers,
+        )
+
+
+def minimize(
+    problem: Problem,
+    control: Control,
+    pairs: tuple[IntArray, IntArray],
+    search: PairSearch | None = None,
+) -> Solution:
+    """Solve `problem` subject to `pairs` (owners, heads) and all that `search` finds."""
+    rows = Constraints.of(problem, *pairs)
+    point, spread = _starting_point(problem, rows)
+    scale = 1 + problem.loss.diagonal
+    scale[:, 1:] += problem.loss.penalty[:, None]
+    best = Solution(point.tangents, np.inf, 0)
+
+    for n_iter in range(control.max_iter + 1):
+        if search is not None and n_iter > 0:
+            found = search(point.tangents, rows, control.tol / 4)
+            point, rows = _admit(point, rows, *found)
+        loss, gradient = problem.loss.evaluate(point.tangents)
+        forces, load = rows.forces(point.multipliers)
+        imbalance, margins = forces - gradient, rows.margins(point.tangents)
+        gap = point.multipliers @ (point.slacks + np.abs(margins - point.slacks))
+        # A nearly perfect fit is judged against its own small loss, down to a floor.
+        loss += control.tol * len(scale)
+        misfit = min(np.sqrt(loss / len(scale)), 1.0)
+        residual = max(
+            # Twice, to leave room for the choice of subgradients that follows.
+            -2 * margins.min(initial=0.0),
+            np.abs(imbalance / (misfit * scale + load[:, None])).max(),
+            gap / loss,
+        )
+        if n_iter > 0:
+            control.report(residual)
+            if residual < best.residual:
+                best = Solution(point.tangents, float(residual), n_iter)
+        if best.residual <= control.tol or n_iter == control.max_iter:
+            break
+
+        steepness = np.abs(point.tangents[:, 1:]).max(axis=1)
+        ridge = point.complementarity / spread**2 + _MIN_RIDGE / (1 + steepness)
+        system = _factor(problem, rows, point, ridge)
+        if system is None:
+            break
+        point = _advance(point, system, imbalance, margins)
+    return Solution(best.tangents, best.residual, n_iter)
+
+
+def _starting_point(problem: Problem, rows: Constraints) -> tuple[_Iterate, float]:
+    """Return a shallow bowl on the linear trend, and the spread around that trend."""
+    points, loss = problem.points, problem.loss
+    seen = loss.weights > 0
+    basis = np.insert(points, 0, 1.0, axis=1)
+    trend = np.linalg.lstsq(basis[seen], loss.targets[seen, 0], rcond=1e-4)[0]
+    trend[1:] = np.clip(trend[1:], problem.lower, problem.upper)
+    tangents = np.tile(trend, (len(points), 1))
+    tangents[:, 0] = basis @ trend
+
+    misfit = max(np.sqrt(2 * loss.evaluate(tangents)[0] / len(points)), 1e-6)
+    spread = min(misfit, 1.0)
+    squares = np.square(points).sum(axis=1)
+    tangents += 0.1 * spread * np.column_stack([squares - squares.mean(), 2 * points])
+    slacks = np.maximum(rows.margins(tangents), 0.3 * misfit)
+    return _Iterate(tangents, slacks, 0.1 * misfit**2 / slacks), spread
+
+
+def _admit(
+    point: _Iterate,
+    rows: Constraints,
+    owner: IntArray,
+    head: IntArray,
+    violations: FloatArray,
+) -> tuple[_Iterate, Constraints]:
+    """Add pairs, each with the mean complementarity and a slack that can be closed."""
+    if not owner.size:
+        return point, rows
+    target, places = point.complementarity, rows.start[owner]
+    slacks = np.maximum(violations, 0.3 * np.sqrt(target))
+    grown = _Iterate(
+        point.tangents,
+        np.insert(point.slacks, places, slacks),
+        np.insert(point.multipliers, places, target / slacks),
+    )
+    return grown, rows.with_pairs(owner, head)
+
+
+def _factor(
+    problem: Problem, rows: Constraints, point: _Iterate, ridge: FloatArray
+) -> NewtonSystem | None:
+    for compliance in _COMPLIANCES:
+        stiffness = point.multipliers / (
+            point.slacks + compliance * np.minimum(point.multipliers, 100.0)
+        )
+        try:
+            return NewtonSystem(problem.loss, rows, stiffness, ridge)
+        except ArithmeticError:
+            continue
+    return None
+
+
+def _advance(
+    point: _Iterate, system: NewtonSystem, imbalance: FloatArray, margins: FloatArray
+) -> _Iterate:
+    """Take one step along the central path."""
+    slacks, multipliers = point.slacks, point.multipliers
+    ratios = slacks / multipliers
+
+    def toward(products: FloatArray | float) -> _Iterate:
+        """Return the Newton step toward these products of slack and multiplier."""
+        aim = products / multipliers
+        tangents, change = system.solve(imbalance, aim - margins)
+        return _Iterate(tangents, aim - slacks - ratios * change, change)
+
+    step = toward(0.0)
+    if not slacks.size:
+        return point.moved(step, 1.0, 1.0)
+    length = min(point.lengths(step))
+    progress = point.moved(step, length, length).complementarity / point.complementarity
+    target = max(progress**3, _MIN_CENTRING) * point.complementarity
+    products = target - length * step.slacks * step.multipliers
+    step = toward(products)
+    lengths = point.lengths(step)
+
+    for _ in range(_MAX_CORRECTIONS):
+        if min(lengths) > 0.9:
+            break
+        # Look a little further, and pull the products that stray there back.
+        further = min(1.3 * min(lengths) + 0.2, 1.0)
+        trial = point.moved(step, further, further)
+        reached = trial.slacks * trial.multipliers
+        stray = np.clip(reached, 0.1 * target, 10 * target) - reached
+        products = products + np.maximum(stray, -10 * target) / further
+        corrected = toward(products)
+        longer = point.lengths(corrected)
+        if min(longer) < 1.01 * min(lengths):
+            break
+        step, lengths = corrected, longer
+    return point.moved(step, *lengths)

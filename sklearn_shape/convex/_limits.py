@@ -1,0 +1,42 @@
+"""Refuse the designs that the solvers cannot take, before memory is spent on them."""
+
+import math
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.data import find_grid
+
+MAX_POINTS = 30_000
+MAX_GRID_CELLS_IN_TWO_COLUMNS = 100_000
+MAX_CORRELATED_POINTS = 5000
+MAX_BLOCK_ENTRIES = 20_000_000  # points times columns squared
+MIN_GRID_FILL = 0.25
+
+
+def check_size(points: FloatArray, *, coordinatewise: bool, correlated: bool) -> None:
+    """Raise a ValueError if the distinct `points` are too many, or off a grid."""
+    n, d = points.shape
+    limit, unit = MAX_POINTS, "distinct rows"
+    if coordinatewise and d > 1:
+        grid = find_grid(points)
+        if grid.fill < MIN_GRID_FILL:
+            raise ValueError(
+                f"coordinatewise=True needs X on a grid, but its {n:,} distinct rows "
+                f"fill less than {MIN_GRID_FILL:.0%} of the grid of their values, of "
+                f"shape {grid.shape}. Use coordinatewise=False, the full convex fit, "
+                "which takes scattered points."
+            )
+        n, unit = math.prod(grid.shape), "grid cells"
+        limit = MAX_GRID_CELLS_IN_TWO_COLUMNS if d == 2 else MAX_POINTS
+
+    if correlated and n > MAX_CORRELATED_POINTS:
+        raise ValueError(
+            f"X has {n:,} {unit}, and with noise_covariance the limit is "
+            f"{MAX_CORRELATED_POINTS:,}. Pass its diagonal as noise_variance instead."
+        )
+    limit = min(limit, MAX_BLOCK_ENTRIES // d**2)
+    if d > 1 and n > limit:
+        raise ValueError(
+            f"X has {n:,} {unit}, and in {d} columns the limit is {limit:,}. Round X so "
+            "that nearby rows are pooled, keep fewer columns, or average the fits to "
+            "subsamples with BaggingRegressor(ConvexRegressor(), max_samples=...)."
+        )

@@ -1,0 +1,116 @@
+"""The Newton system of the interior-point method, reduced to the fitted values.
+
+The matrix is H + Aᵀ diag(stiffness) A, with H the loss's Hessian and A the working
+set. A subgradient appears only in its own point's rows, so the subgradients go by
+d × d factorisations and leave a sparse, positive definite n × n matrix.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.convex import _newton_kernels as kernels
+from sklearn_shape.convex._constraints import Constraints
+from sklearn_shape.convex._problem import Loss
+
+_MAX_DENSE_POINTS = 250  # up to here LAPACK beats CHOLMOD
+
+# Pairs that are far from binding leave entries below this share of the points'
+# weights, and those cause most of the factor's fill. Moving them to the diagonal gives
+# the exact step for slightly different weights, which the next step corrects.
+_NEGLIGIBLE = 0.01
+
+
+class NewtonSystem:
+    """One factorisation, for several right-hand sides.
+
+    `ridge` damps the step of whatever the loss leaves loose, one number a point.
+    Raises `ArithmeticError` if rounding has made the matrix indefinite.
+    """
+
+    def __init__(
+        self, loss: Loss, rows: Constraints, stiffness: FloatArray, ridge: FloatArray
+    ) -> None:
+        n, d = rows.points.shape
+        self._rows, self._stiffness = rows, stiffness
+        self._factors = np.empty((n, d, d))
+        self._couplings = np.empty_like(rows.step), np.empty((n, d))
+        kernels.eliminate(
+            rows.start,
+            rows.head,
+            rows.step,
+            stiffness,
+            loss.precision,
+            loss.penalty + ridge,
+            self._factors,
+            *self._couplings,
+        )
+
+        dense = n <= _MAX_DENSE_POINTS or loss.value_precision is not None
+        cliques = np.square(np.diff(rows.start) + 1).sum() // 2
+        room = min(cliques, n * n // 2) + 2 * n
+        triplets = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        size = kernels.assemble(
+            rows.start,
+            rows.owner,
+            rows.head,
+            stiffness,
+            *self._couplings,
+            loss.weights * (0.0 if dense else _NEGLIGIBLE),
+            loss.precision[:, 0, 0] + np.maximum(ridge - loss.weights, 0),
+            *triplets,
+        )
+        i, j, entries = triplets[0][:size], triplets[1][:size], triplets[2][:size]
+        if dense:
+            self._solve_values = _factor_dense(n, i, j, entries, loss.value_precision)
+        else:
+            self._solve_values = _factor_sparse(n, i, j, entries)
+
+    def solve(
+        self, imbalance: FloatArray, shortfall: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the steps of the tangents and of the multipliers.
+
+        They solve ``H @ tangents - A.T @ multipliers = imbalance`` and
+        ``A @ tangents + multipliers / stiffness = shortfall``.
+        """
+        rows, blocks = self._rows, (self._factors, *self._couplings)
+        pull, step = self._stiffness * shortfall, imbalance.copy()
+        kernels.substitute_forward(
+            rows.start, rows.head, rows.step, *blocks, pull, step
+        )
+        step[:, 0] = self._solve_values(step[:, 0].copy())
+        kernels.substitute_backward(rows.start, rows.head, *blocks, step)
+        excess = -shortfall
+        kernels.multiply(rows.owner, rows.head, rows.step, step, excess)
+        return step, -self._stiffness * excess
+
+
+def _factor_dense(
+    n: int, i: IntArray, j: IntArray, entries: FloatArray, base: FloatArray | None
+) -> Callable[[FloatArray], FloatArray]:
+    matrix = np.zeros((n, n), order="F") if base is None else base.copy().T
+    matrix[i, j] += entries
+    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise ArithmeticError("The Newton matrix is not positive definite.")
+    return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
+
+
+def _factor_sparse(
+    n: int, i: IntArray, j: IntArray, entries: FloatArray
+) -> Callable[[FloatArray], FloatArray]:
+    from cvxopt import cholmod, matrix, spmatrix
+
+    lower = spmatrix(matrix(entries), matrix(i), matrix(j), (n, n))
+    factor = cholmod.symbolic(lower)
+    cholmod.numeric(lower, factor)
+
+    def solve(side: FloatArray) -> FloatArray:
+        column = matrix(side)
+        cholmod.solve(factor, column)
+        return np.asarray(column)[:, 0]
+
+    return solve

@@ -1,0 +1,91 @@
+"""The quadratic program of convex regression, as every solver sees it.
+
+The unknowns are the *tangents*: row i holds the fitted value g_i at point x_i, then a
+subgradient ξ_i there. The program minimises a weighted sum of squares subject to
+
+    g_i + ξ_i · (x_j − x_i) <= g_j   for all pairs (i, j),     lower <= ξ_i <= upper.
+
+All numbers are standardised, and a concave fit has had its sign flipped.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_shape._typing import BoolArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Half the weighted squares of ``tangents - targets``, plus the slope penalty."""
+
+    targets: FloatArray  # (n, d+1), 0 where not observed
+    precision: FloatArray  # (n, d+1, d+1), 0 where not observed or exact
+    weights: FloatArray  # (n,): 1 / variance of each value alone; typically 1
+    penalty: FloatArray  # (n,): the factor of each squared subgradient
+    exact: BoolArray  # (n, d+1): the targets that must be met
+    value_precision: FloatArray | None = None  # (n, n), instead of precision[:, 0, 0]
+
+    @property
+    def diagonal(self) -> FloatArray:
+        """The (n, d+1) precisions of the targets, each given all the others."""
+        diagonal = np.einsum("nii->ni", self.precision).copy()
+        if self.value_precision is not None:
+            diagonal[:, 0] += np.diag(self.value_precision)
+        return diagonal
+
+    def evaluate(self, tangents: FloatArray) -> tuple[float, FloatArray]:
+        """Return the loss and its (n, d+1) gradient."""
+        residuals = tangents - self.targets
+        gradient = np.einsum("nij,nj->ni", self.precision, residuals)
+        if self.value_precision is not None:
+            gradient[:, 0] += self.value_precision @ residuals[:, 0]
+        shrinkage = self.penalty[:, None] * tangents[:, 1:]
+        total = np.vdot(gradient, residuals) + np.vdot(shrinkage, tangents[:, 1:])
+        gradient[:, 1:] += shrinkage
+        return float(total) / 2, gradient
+
+
+def independent_loss(
+    targets: FloatArray, precisions: FloatArray, exact: BoolArray | None = None
+) -> Loss:
+    """Return the loss of uncorrelated targets with (n, d+1) `precisions`."""
+    return Loss(
+        targets=targets,
+        precision=precisions[:, :, None] * np.eye(targets.shape[1]),
+        weights=precisions[:, 0],
+        penalty=np.zeros(len(targets)),
+        exact=np.zeros(targets.shape, dtype=bool) if exact is None else exact,
+    )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct points in lexicographic order, a loss, and bounds on the slopes."""
+
+    points: FloatArray  # (n, d)
+    loss: Loss
+    lower: FloatArray  # (d,), at most 0
+    upper: FloatArray  # (d,), at least 0 and above `lower`
+
+
+@dataclass(frozen=True)
+class Control:
+    """When a solver stops, and whom it tells the residual of each iteration."""
+
+    tol: float
+    max_iter: int
+    report: Callable[[float], None] = lambda residual: None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer. It has converged if `residual` is within the tolerance."""
+
+    tangents: FloatArray  # (n, d+1)
+    residual: float
+    n_iter: int
+
+
+Solver = Callable[[Problem, Control], Solution]

@@ -1,0 +1,304 @@
+"""The estimator."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_shape._base import ShapeEstimator, atomic
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.convex._fit import fit_interpolant
+from sklearn_shape.convex._frame import Frame
+from sklearn_shape.convex._limits import check_size
+from sklearn_shape.convex._loss import build_loss
+from sklearn_shape.convex._problem import Control, Problem
+from sklearn_shape.convex._progress import residual_bar
+from sklearn_shape.data import (
+    Increasing,
+    Observations,
+    check_flag,
+    check_integer,
+    check_number,
+    check_observations,
+    check_option,
+    check_queries,
+    pool_ties,
+    resolve_directions,
+)
+from sklearn_shape.data._contradiction import warn_if_gradients_contradict
+
+
+class ConvexRegressor(RegressorMixin, ShapeEstimator):
+    """Least squares over all convex, or all concave, functions.
+
+    The fit is the exact solution of the quadratic program of Lim (2010), which has a
+    constraint for every pair of points. It needs no basis or bandwidth, and does not
+    depend on the units of X and y. Read more in the :ref:`manual <convex>`.
+
+    Parameters
+    ----------
+    shape : {"convex", "concave"}, default="convex"
+        The shape of the fitted function.
+    increasing : bool, "auto", None, list or dict, default=None
+        Whether the function rises (True) or falls (False) along each column. "auto"
+        takes the direction from the data, and None leaves it free. Give one value for
+        all columns, a list with one for each, or a dict by column name.
+    coordinatewise : bool, default=False
+        Whether to require the shape only along each column, the others held fixed.
+        X must then lie on a grid, which may be uneven and have empty cells, and the
+        interpolation is multilinear.
+    slope_penalty : float, default=0.0
+        The factor of the squared subgradients at the distinct points, in the loss.
+        It has no units: each slope is taken per standard deviation of its column, and
+        a point of median weight counts as 1. Try 1e-4 to 1e-1.
+    max_slope : float, list or dict, default=None
+        The largest absolute slope along each column, in y's units per unit of the
+        column. It takes the forms of `increasing`; None or infinity is no limit.
+    interpolation : {"max_affine", "hull"}, default="max_affine"
+        The function between the training points. "max_affine" is the maximum (if
+        concave, minimum) of their tangent planes, and is finite everywhere. "hull" is
+        the largest convex (smallest concave) function through the fitted values, and
+        is infinite outside the points' convex hull.
+    tol : float, default=1e-8
+        The bound on `kkt_residual_`.
+    max_iter : int, default=500
+        The most iterations of the solver. Fits rarely take more than 100.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    kkt_residual_ : float
+        The largest of the worst violation of a constraint, in standard deviations of
+        y, the relative error in stationarity, and the relative duality gap.
+    n_iter_ : int
+        The iterations that the solver took.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The column names of X, if they were all strings.
+
+    References
+    ----------
+    Lim, E. (2010). Response surface computation via simulation in the presence of
+    convexity. Proceedings of the Winter Simulation Conference.
+
+    Examples
+    --------
+    >>> from sklearn_shape import ConvexRegressor
+    >>> X, y = [[0], [1], [2], [3], [4]], [4, 1, 3, 1, 4]
+    >>> model = ConvexRegressor().fit(X, y)
+    >>> model.predict(X).round(2)
+    array([4.  , 1.67, 1.67, 1.67, 4.  ])
+    >>> model.predict_gradient([[3.5]]).round(2)
+    array([[2.33]])
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "noise_variance": True,
+        "noise_covariance": True,
+        "gradients": True,
+        "joint_covariance": True,
+    }
+
+    def __init__(
+        self,
+        *,
+        shape: str = "convex",
+        increasing: Increasing = None,
+        coordinatewise: bool = False,
+        slope_penalty: float = 0.0,
+        max_slope: float | Sequence[float | None] | Mapping[str, float] | None = None,
+        interpolation: str = "max_affine",
+        tol: float = 1e-8,
+        max_iter: int = 500,
+        verbose: bool = False,
+    ) -> None:
+        self.shape = shape
+        self.increasing = increasing
+        self.coordinatewise = coordinatewise
+        self.slope_penalty = slope_penalty
+        self.max_slope = max_slope
+        self.interpolation = interpolation
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    @atomic
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        noise_variance: ArrayLike | None = None,
+        noise_covariance: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+        joint_covariance: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the function. Give at most one of the three descriptions of the noise.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The inputs. Equal rows are replications, and share one fitted value.
+        y : array-like of shape (n_samples,)
+            The responses.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A row of weight w counts as w such rows.
+        noise_variance : float or array-like of shape (n_samples,), default=None
+            The variance of each y. The fit passes through the rows where it is zero.
+        noise_covariance : array-like of shape (n_samples, n_samples), default=None
+            The covariance between the rows' y.
+        gradients : array-like of shape (n_samples, n_features), default=None
+            Estimates of dy/dx, NaN where not observed. They are data on the
+            subgradients. Without `joint_covariance`, their noise is estimated from the
+            replications, or else from neighbouring rows.
+        joint_covariance : array-like of shape (n_samples, n_features + 1, \
+n_features + 1), default=None
+            The covariance of (y, gradient) within each row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_parameters()
+        data = check_observations(
+            self,
+            X,
+            y,
+            sample_weight,
+            noise_variance,
+            noise_covariance,
+            gradients,
+            joint_covariance,
+        )
+        frame, problem = self._standardize(data)
+        warn_if_gradients_contradict(data)
+        hull = self.interpolation == "hull"
+        with residual_bar(self.tol, shown=bool(self.verbose)) as report:
+            interpolant, solution = fit_interpolant(
+                problem,
+                Control(float(self.tol), self.max_iter, report),
+                coordinatewise=self.coordinatewise,
+                hull=hull,
+            )
+        if solution.residual > self.tol:
+            remedy = "max_iter or tol" if solution.n_iter >= self.max_iter else "tol"
+            warnings.warn(
+                f"ConvexRegressor stopped after {solution.n_iter} iterations with a KKT "
+                f"residual of {solution.residual:.1e}, above tol={self.tol:g}. Raise "
+                f"{remedy}.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        self._frame, self._interpolant = frame, interpolant
+        self._box = np.array([data.X.min(axis=0), data.X.max(axis=0)]) if hull else None
+        self.kkt_residual_, self.n_iter_ = float(solution.residual), solution.n_iter
+        return self
+
+    def predict(self, X: ArrayLike) -> FloatArray:
+        """Evaluate the fitted function.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            The values. With ``interpolation="hull"`` they are infinite outside the
+            convex hull of the training points: positive if convex, else negative.
+        """
+        values = self._tangents(X)[:, 0]
+        return self._frame.y_units.invert(np.where(np.isnan(values), np.inf, values))
+
+    def predict_gradient(self, X: ArrayLike) -> FloatArray:
+        """Evaluate the fitted function's gradient, or at a kink one subgradient.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_features)
+            The slopes; NaN where :meth:`predict` is infinite.
+        """
+        tangents = self._tangents(X)
+        gradients = self._frame.gradients(tangents[:, 1:])
+        gradients[np.isnan(tangents[:, 0])] = np.nan
+        return gradients
+
+    def _tangents(self, X: ArrayLike) -> FloatArray:
+        queries = check_queries(self, X)
+        tangents = self._interpolant.tangents(self._frame.points(queries))
+        if self._box is not None:
+            low, high = self._box
+            rounding = 1e-9 * (high - low)
+            outside = (queries < low - rounding) | (queries > high + rounding)
+            tangents[outside.any(axis=1)] = np.nan
+        return tangents
+
+    def _check_parameters(self) -> None:
+        check_option(self.shape, "shape", ("convex", "concave"))
+        check_flag(self.coordinatewise, "coordinatewise")
+        check_number(self.slope_penalty, "slope_penalty", at_least=0)
+        check_option(self.interpolation, "interpolation", ("max_affine", "hull"))
+        check_number(self.tol, "tol", above=0, below=1)
+        check_integer(self.max_iter, "max_iter", at_least=1)
+        if not isinstance(self.verbose, int):  # scikit-learn's levels count as True
+            check_flag(self.verbose, "verbose")
+
+    def _standardize(self, data: Observations) -> tuple[Frame, Problem]:
+        names = getattr(self, "feature_names_in_", None)
+        directions = resolve_directions(self.increasing, data, names, allow_free=True)
+        limits = _slope_limits(self.max_slope, data.X.shape[1], names)
+        design = pool_ties(data)
+        frame = Frame.of(
+            design, concave=self.shape == "concave", coordinatewise=self.coordinatewise
+        )
+        points = frame.points(design.points)
+        check_size(
+            points,
+            coordinatewise=self.coordinatewise,
+            correlated=design.covariance is not None,
+        )
+        loss = build_loss(data, design, frame, float(self.slope_penalty))
+        bounds = frame.bounds(
+            np.where(directions > 0, 0.0, -limits),
+            np.where(directions < 0, 0.0, limits),
+        )
+        return frame, Problem(points, loss, *bounds)
+
+
+def _slope_limits(
+    max_slope: Any, n_features: int, names: Sequence[str] | None
+) -> FloatArray:
+    """Return the limit of each column, infinite where there is none."""
+    if isinstance(max_slope, Mapping):
+        if names is None or not set(max_slope) <= set(names):
+            raise ValueError(
+                f"max_slope names {list(max_slope)}, not all columns of X."
+            )
+        max_slope = [max_slope.get(name) for name in names]
+    entries = list(max_slope) if np.ndim(max_slope) else [max_slope] * n_features
+    if len(entries) != n_features:
+        raise ValueError(
+            f"max_slope has {len(entries)} entries, but X has {n_features} feature(s)."
+        )
+    return np.array(
+        [
+            np.inf
+            if entry in (None, np.inf)
+            else check_number(entry, "max_slope", above=0)
+            for entry in entries
+        ]
+    )

@@ -1,0 +1,117 @@
+"""The fit in one column: an active-set method on the knots of a linear spline.
+
+Between the bounds, the subgradients and the chords of neighbouring points form one
+rising *chain* of 2n − 1 slopes,
+
+    lower <= ξ_0 <= chord_0 <= ξ_1 <= ... <= ξ_{n−1} <= upper.
+
+Inequality p, just before slope p, is a *knot* if it is not forced to be an equality.
+A *piece* is a run of equal slopes between knots. Each iteration gives every piece its
+best new knot and then drops the knots that bend the wrong way, at O(n) a pass.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.convex import _spline_kernels as kernels
+from sklearn_shape.convex._problem import Control, Loss, Problem, Solution
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The least-squares spline on some knots, convex or not."""
+
+    is_knot: BoolArray  # (2n,)
+    values: FloatArray  # (n,)
+    chain: FloatArray  # (2n - 1,)
+    bends: FloatArray  # (2n,): the slack of each inequality
+
+
+def solve_spline(problem: Problem, control: Control) -> Solution:
+    """Solve a `problem` in one column whose points have independent noise."""
+    splines = _Splines(problem)
+    is_knot = np.zeros(2 * len(problem.points), dtype=bool)
+    is_knot[[0, -1]] = True
+    fit = splines.pruned(is_knot)
+    loss, places, gains = splines.examine(fit)
+    n_iter = 1
+    while gains.max() > control.tol / 100 and n_iter < control.max_iter:
+        n_iter += 1
+        is_knot = fit.is_knot.copy()
+        is_knot[places[gains > control.tol / 100]] = True
+        trial = splines.pruned(is_knot)
+        outcome = splines.examine(trial)
+        if outcome[0] >= loss:
+            trial = splines.descended(fit, is_knot)
+            outcome = splines.examine(trial)
+        if outcome[0] >= loss and gains.max() <= control.tol:
+            break  # what is left is rounding
+        fit, (loss, places, gains) = trial, outcome
+        control.report(gains.max())
+    return Solution(np.column_stack([fit.values, fit.chain[::2]]), gains.max(), n_iter)
+
+
+class _Splines:
+    """Fits one problem on changing knots."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._x = problem.points[:, 0].copy()
+        self._costs = _completed_squares(problem.loss)
+        self._bounds = float(problem.lower[0]), float(problem.upper[0])
+        # The gains carry the rounding of the heaviest point's force.
+        self._gain_scale = max(1.0, 1e-7 * problem.loss.diagonal.max())
+
+    def pruned(self, is_knot: BoolArray) -> _Fit:
+        """Drop all wrong bends at once until none is left: fast, but may go uphill."""
+        fit = self._fit(is_knot)
+        while (wrong := fit.bends < 0).any():
+            fit = self._fit(fit.is_knot & ~wrong)
+        return fit
+
+    def descended(self, start: _Fit, is_knot: BoolArray) -> _Fit:
+        """Drop the knots in the order that a line from `start` flattens them."""
+        bends, fit = start.bends.copy(), self._fit(is_knot)
+        while (wrong := np.flatnonzero(fit.bends < 0)).size:
+            lengths = bends[wrong] / (bends[wrong] - fit.bends[wrong])
+            finite = np.isfinite(bends)
+            bends[finite] += lengths.min() * (fit.bends[finite] - bends[finite])
+            np.maximum(bends, 0, out=bends)
+            is_knot = fit.is_knot.copy()
+            is_knot[wrong[lengths == lengths.min()]] = False
+            fit = self._fit(is_knot)
+        return fit
+
+    def examine(self, fit: _Fit) -> tuple[float, IntArray, FloatArray]:
+        """Return the loss, and the place and gain of each piece's best new knot."""
+        n_pieces = 1 + np.count_nonzero(fit.is_knot[1:-1])
+        places, gains = np.zeros(n_pieces, dtype=np.int64), np.zeros(n_pieces)
+        loss = kernels.best_knots(
+            self._x, self._costs, fit.is_knot, fit.values, fit.chain, places, gains
+        )
+        return loss, places, gains / self._gain_scale
+
+    def _fit(self, is_knot: BoolArray) -> _Fit:
+        values, bounded = np.empty(len(self._x)), np.empty(len(is_knot) + 1)
+        bounded[[0, -1]] = self._bounds
+        chain = bounded[1:-1]
+        kernels.fit_pieces(self._x, self._costs, is_knot, *self._bounds, values, chain)
+        return _Fit(is_knot, values, chain, np.diff(bounded))
+
+
+def _completed_squares(loss: Loss) -> FloatArray:
+    """Return each point's cost in the five numbers that `fit_pieces` takes."""
+    weight = loss.precision[:, 0, 0]
+    shift = loss.precision[:, 0, 1] / weight
+    curvature = loss.precision[:, 1, 1] - weight * shift**2
+    value, slope = loss.targets.T
+    return np.column_stack(
+        [
+            weight,
+            shift,
+            value + shift * slope,
+            curvature + loss.penalty,
+            curvature * slope,
+        ]
+    )

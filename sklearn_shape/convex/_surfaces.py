@@ -1,0 +1,129 @@
+"""Convex functions through the fitted values, in standardised units.
+
+Each has ``tangents(points)``: an (n, d+1) array of the value and a subgradient.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sklearn_shape._state import stored
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.data import unique_rows
+
+_ENTRIES_AT_ONCE = 1 << 16  # keeps a block of heights in the processor's cache
+
+
+@stored("convex.max_affine")
+@dataclass(frozen=True)
+class MaxAffine:
+    """The maximum of planes, each given by its value and slope at an anchor.
+
+    In one column the anchors rise, and each plane is the highest at its own.
+    """
+
+    anchors: FloatArray  # (k, d)
+    values: FloatArray  # (k,)
+    slopes: FloatArray  # (k, d)
+    tolerance: float  # planes this close in height are tied
+
+    @classmethod
+    def through(
+        cls, points: FloatArray, tangents: FloatArray, tolerance: float
+    ) -> Self:
+        """Keep the tangent planes at `points` that do not repeat an earlier one."""
+        values, slopes = tangents[:, 0], tangents[:, 1:]
+        original = _first_equal(np.round(slopes / (100 * tolerance)))
+        rises = np.einsum("nd,nd->n", slopes[original], points - points[original])
+        kept = np.abs(values[original] + rises - values) > tolerance / 2
+        kept[original] = True
+        return cls(points[kept], values[kept], slopes[kept], tolerance)
+
+    def tangents(self, points: FloatArray) -> FloatArray:
+        """Return the value and a subgradient at each point.
+
+        At a kink the slope is that of the tied plane with the nearest anchor, so a
+        training point gets its own.
+        """
+        if points.shape[1] == 1:
+            return self._tangents_on_a_line(points[:, 0])
+        intercepts = self.values - np.einsum("kd,kd->k", self.slopes, self.anchors)
+        result = np.empty((len(points), points.shape[1] + 1))
+        size = max(_ENTRIES_AT_ONCE // len(intercepts), 16)
+        for begin in range(0, len(points), size):
+            block = points[begin : begin + size]
+            heights = block @ self.slopes.T
+            heights += intercepts
+            highest = heights.max(axis=1)
+            # Flat, because a 2-D search is several times slower.
+            tied = np.flatnonzero(heights >= (highest - 2 * self.tolerance)[:, None])
+            rows, planes = np.divmod(tied, len(intercepts))
+            distances = np.abs(block[rows] - self.anchors[planes]).sum(axis=1)
+            firsts = np.searchsorted(rows, np.arange(len(block)))
+            nearest = planes[np.lexsort((distances, rows))[firsts]]
+            result[begin : begin + size, 0] = highest
+            result[begin : begin + size, 1:] = self.slopes[nearest]
+        return result
+
+    def _tangents_on_a_line(self, x: FloatArray) -> FloatArray:
+        anchors, slopes = self.anchors[:, 0], self.slopes[:, 0]
+        after = np.searchsorted(anchors, x, side="right")
+        sides = np.clip([after - 1, after], 0, len(anchors) - 1)
+        heights = self.values[sides] + slopes[sides] * (x - anchors[sides])
+        chosen = np.where(heights[1] > heights[0] + self.tolerance / 100, *sides[::-1])
+        return np.column_stack([heights.max(axis=0), slopes[chosen]])
+
+
+@stored("convex.multilinear")
+@dataclass(frozen=True)
+class Multilinear:
+    """Multilinear interpolation on a grid, which keeps convexity along each axis.
+
+    Beyond a face of the grid it rises at the face's steepest outward slope. Extending
+    the cells themselves would give their far corners negative weights, and so bend the
+    other axes the wrong way.
+    """
+
+    axes: tuple[FloatArray, ...]
+    values: FloatArray  # one dimension for each axis
+
+    def tangents(self, points: FloatArray) -> FloatArray:
+        """Return the value and the gradient at each point."""
+        inside = np.clip(points, *np.transpose([axis[[0, -1]] for axis in self.axes]))
+        result = self._interpolate(inside)
+        for k, axis in enumerate(self.axes):
+            faces = np.moveaxis(self.values, k, 0)
+            first = (faces[1] - faces[0]).min() / (axis[1] - axis[0])
+            last = (faces[-1] - faces[-2]).max() / (axis[-1] - axis[-2])
+            beyond = points[:, k] - inside[:, k]
+            slopes = np.where(beyond < 0, first, last)
+            result[:, 0] += slopes * beyond
+            np.copyto(result[:, k + 1], slopes, where=beyond != 0)
+        return result
+
+    def _interpolate(self, points: FloatArray) -> FloatArray:
+        d = len(self.axes)
+        cells = np.empty((d, len(points)), dtype=np.int64)
+        shares, widths = np.empty((2, d, len(points)))
+        for k, axis in enumerate(self.axes):
+            cells[k] = np.searchsorted(axis[1:-1], points[:, k], side="right")
+            widths[k] = np.diff(axis)[cells[k]]
+            shares[k] = (points[:, k] - axis[cells[k]]) / widths[k]
+        result = np.zeros((len(points), d + 1))
+        for corner in itertools.product((0, 1), repeat=d):
+            far = np.array(corner)[:, None]
+            values = self.values[tuple(cells + far)]
+            weights = np.where(far, shares, 1 - shares)
+            result[:, 0] += values * weights.prod(axis=0)
+            for k in range(d):
+                others = np.delete(weights, k, axis=0).prod(axis=0)
+                result[:, k + 1] += values * others * (2 * corner[k] - 1) / widths[k]
+        return result
+
+
+def _first_equal(rows: FloatArray) -> IntArray:
+    """Return the index of the first row that equals each row."""
+    labels = unique_rows(rows)[1]
+    return np.unique(labels, return_index=True)[1][labels]
