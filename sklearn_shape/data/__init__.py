@@ -36,7 +36,7 @@ from sklearn_shape.data._replications import Scatter, replication_scatter
 from sklearn_shape.data._rows import Grid, find_grid, unique_rows
 from sklearn_shape.data._scaling import Scaling
 from sklearn_shape.data._split import DesignPointKFold
-from sklearn_shape.data._summary import summarize_replications
+from sklearn_shape.data._summary import check_replication, summarize_replications
 
 __all__ = [
     "Design",
@@ -58,6 +58,7 @@ __all__ = [
     "check_observations",
     "check_option",
     "check_queries",
+    "check_replication",
     "check_sample_weight",
     "check_seed",
     "column_names",

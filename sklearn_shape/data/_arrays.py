@@ -41,7 +41,7 @@ def to_float(values: Any, name: str) -> FloatArray:
         return values
     try:
         return check_array(
-            _missing_as_nan(values),
+            _plain(values),
             dtype=np.float64,
             ensure_2d=False,
             allow_nd=True,
@@ -115,10 +115,11 @@ def refuse_non_matrix(array: FloatArray, name: str) -> None:
             )
 
 
-def _missing_as_nan(values: Any) -> Any:
+def _plain(values: Any) -> Any:
+    """Unwrap what `check_array` would misread or refuse."""
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(np.float64), np.nan)
-    if isinstance(values, np.matrix):
+    if isinstance(values, np.matrix) or np.isscalar(values):
         return np.asarray(values)
     # pandas.NA in a column of objects has no float value.
     if hasattr(values, "isna") and np.any(np.asarray(values.isna())):

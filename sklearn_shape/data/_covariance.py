@@ -12,6 +12,8 @@ from sklearn_shape.data._arrays import as_float_array, refuse_other_shape
 # In correlation units. Wide enough for a matrix that passed through float32.
 _ROUNDING = 1e-6
 _ENTRIES_AT_ONCE = 1 << 20
+# One matrix takes 0.8 GB at this size, and a fit holds several.
+MAX_CORRELATED_ROWS = 10_000
 
 
 class SampleCovariance:

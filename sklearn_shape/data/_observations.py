@@ -18,7 +18,11 @@ from sklearn_shape.data._arrays import (
     refuse_other_shape,
     to_float,
 )
-from sklearn_shape.data._covariance import check_covariance, refuse_non_covariance
+from sklearn_shape.data._covariance import (
+    MAX_CORRELATED_ROWS,
+    check_covariance,
+    refuse_non_covariance,
+)
 
 
 @dataclass(frozen=True)
@@ -150,6 +154,12 @@ def _refuse_several(**noise: Any) -> None:
 
 
 def _check_noise_covariance(values: Any, n_rows: int) -> FloatArray:
+    if n_rows > MAX_CORRELATED_ROWS:
+        raise ValueError(
+            f"noise_covariance is limited to {MAX_CORRELATED_ROWS:,} rows; got "
+            f"{n_rows:,}. Average the replications with summarize_replications, or "
+            "pass its diagonal as noise_variance."
+        )
     matrix = to_float(values, "noise_covariance")
     if matrix.ndim == 2 and len(matrix) == n_rows != matrix.shape[1]:
         raise ValueError(

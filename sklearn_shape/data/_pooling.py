@@ -49,9 +49,16 @@ class Design:
             return 1 / np.abs(self.variance)
 
 
-def pool_ties(data: Observations) -> Design:
-    """Pool the rows of `data` that have equal X."""
-    points, labels = unique_rows(data.X)
+def pool_ties(data: Observations, directions: IntArray | None = None) -> Design:
+    """Pool the rows of `data` that have equal X.
+
+    The points are sorted with every column rising, or falling where `directions` is -1.
+    """
+    if directions is None:
+        points, labels = unique_rows(data.X)
+    else:
+        points, labels = unique_rows(data.X * directions)
+        points *= directions
     means, counts = group_means(labels, data.y, data.weights)
     design = Design(points, labels, counts, means)
     if data.gradients is not None:

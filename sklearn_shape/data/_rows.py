@@ -46,6 +46,12 @@ class Grid:
         """The share of the cells that hold a point: 1 for a complete grid."""
         return len(self.cells) / math.prod(self.shape)
 
+    @property
+    def flat_cells(self) -> IntArray:
+        """Each point's cell as one number, with the last axis running fastest."""
+        sizes = np.array(self.shape)
+        return self.cells @ (np.cumprod(sizes[::-1])[::-1] // sizes)
+
 
 def find_grid(points: FloatArray) -> Grid:
     """Place distinct points on their grid; scattered ones fill very little of it."""

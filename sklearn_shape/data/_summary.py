@@ -9,14 +9,16 @@ from sklearn.utils import Bunch
 from sklearn_shape._linalg import outer, standard_deviations
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data._arrays import like_table
-from sklearn_shape.data._covariance import SampleCovariance, shrunk_covariance
+from sklearn_shape.data._covariance import (
+    MAX_CORRELATED_ROWS,
+    SampleCovariance,
+    shrunk_covariance,
+)
 from sklearn_shape.data._observations import Observations, check_observations
 from sklearn_shape.data._parameters import check_flag
 from sklearn_shape.data._pooling import Design, pool_ties
 from sklearn_shape.data._replications import replication_scatter
 
-# The matrix takes 0.8 GB at this size, and estimating it a few times as much.
-_MAX_CORRELATED_POINTS = 10_000
 # Keeps the estimate invertible when the runs are too few, or perfectly correlated.
 _MIN_SHRINKAGE = 0.01
 
@@ -78,7 +80,7 @@ def summarize_replications(
     if design.gradients is not None:
         fit_params["gradients"] = design.gradients
     if replication is not None:
-        runs = _label_runs(replication, len(data.y))
+        runs = check_replication(replication, len(data.y))
         covariance = _correlation(data.y, design, runs) * outer(np.sqrt(noise[:, 0, 0]))
         fit_params["noise_covariance"] = SampleCovariance(covariance)
     elif design.gradients is None:
@@ -106,7 +108,8 @@ def _noise_of_means(data: Observations, design: Design, pool: bool) -> FloatArra
     return scatter.covariance_of_means(np.inf if pool else 0.0)
 
 
-def _label_runs(replication: ArrayLike, n_runs: int) -> IntArray:
+def check_replication(replication: ArrayLike, n_runs: int) -> IntArray:
+    """Number the distinct labels of `replication` from 0, and return each run's."""
     labels = np.asarray(replication)
     if labels.shape != (n_runs,):
         raise ValueError(
@@ -125,10 +128,10 @@ def _label_runs(replication: ArrayLike, n_runs: int) -> IntArray:
 def _correlation(y: FloatArray, design: Design, runs: IntArray) -> FloatArray:
     """Estimate the correlation between the points' means."""
     n_points, n_labels = len(design.y), runs.max() + 1
-    if n_points > _MAX_CORRELATED_POINTS:
+    if n_points > MAX_CORRELATED_ROWS:
         raise ValueError(
             f"replication asks for a covariance between {n_points:,} design points, "
-            f"and the limit is {_MAX_CORRELATED_POINTS:,}. Leave it out to get "
+            f"and the limit is {MAX_CORRELATED_ROWS:,}. Leave it out to get "
             "variances alone."
         )
     if len(np.unique(runs * n_points + design.labels)) < len(y):

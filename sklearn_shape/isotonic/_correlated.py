@@ -1,0 +1,206 @@
+"""Isotonic least squares with correlated noise: minimise (y − z)ᵀ Γ⁻¹ (y − z).
+
+A primal active-set method over blocks of tied nodes. Each round splits every block that
+the gradient pulls apart, then moves the blocks toward their best values, merging those
+that meet. The objective falls in every round, so the method ends at the optimum, with
+exactly flat blocks. Working on blocks, not on single edges, it is not slowed by the
+many redundant edges within a block.
+
+Γ is `covariance` and Γ⁻¹ is `precision`; `pulls` is Γ⁻¹(y − z). A node of zero variance
+is fixed, and each bound is one more such node.
+"""
+
+import warnings
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_shape._linalg import jittered_cholesky
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.isotonic._order import adjacency
+from sklearn_shape.isotonic._upper_sets import Blocks, flow_search, split_blocks
+from sklearn_shape.isotonic._weighted import Solution, rounding_margin
+
+MAX_ROUNDS = 1000
+# The least share of a row's variance that the rows before it may leave unexplained.
+_SINGULAR = 1e-11
+
+
+def solve_correlated(
+    y: FloatArray,
+    covariance: FloatArray,
+    edges: np.ndarray,
+    bounds: tuple[float, float],
+    start: FloatArray,
+) -> Solution:
+    """Project `y` onto the order and the bounds, from the feasible values `start`."""
+    noisy = np.flatnonzero(np.diag(covariance) > 0)
+    if not noisy.size:
+        return Solution(start, 0.0)
+    precision = _precision(covariance, noisy)
+    values, edges = _add_bounds(start, edges, bounds)
+    # Dividing a pull by this turns it into a distance, in y's units.
+    stiffness = np.full(len(values), np.inf)
+    stiffness[noisy] = np.abs(precision).sum(axis=1)
+    fixed = np.isinf(stiffness)
+
+    values, labels = _tie(values, edges, fixed)
+    pulls = np.zeros(len(values))
+    n_settled = -1  # the first round starts from values that are not yet stationary
+    for _ in range(MAX_ROUNDS):
+        pulls[noisy] = precision @ (y[noisy] - values[noisy])
+        margin = rounding_margin(np.concatenate([y, values[noisy]]))
+        parts = _split(labels, edges, pulls / stiffness, stiffness, margin)
+        spread = _block_covariance(precision, parts, fixed)
+        moved = _descend(values, parts, edges, spread, pulls)
+        step = np.abs(moved - values).max()
+        values, new_labels = _tie(moved, edges, fixed)
+        n_settled = n_settled + 1 if np.array_equal(labels, new_labels) else 0
+        labels = new_labels
+        # With an ill-conditioned Γ, the last steps never fall below the margin.
+        if n_settled == 2 or (n_settled == 1 and step <= 100 * margin):
+            break
+    else:
+        warnings.warn(
+            f"The isotonic fit stopped after {MAX_ROUNDS} rounds, with values still "
+            f"moving by {step:.1e}. They obey the order, but may not be optimal. "
+            "noise_covariance is probably close to singular.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return Solution(values[: len(y)], float(max(step, margin)))
+
+
+def _precision(covariance: FloatArray, noisy: IntArray) -> FloatArray:
+    if len(noisy) < len(covariance):
+        covariance = covariance[np.ix_(noisy, noisy)]
+    factor, failed = linalg.lapack.dpotrf(covariance.T, lower=True)
+    if failed or (np.diag(factor) ** 2 < _SINGULAR * np.diag(covariance)).any():
+        raise ValueError(
+            "noise_covariance is singular, as an estimate from fewer replications than "
+            "design points always is. Estimate it with summarize_replications, which "
+            "shrinks it, or add a small variance to its diagonal."
+        )
+    return _inverse(factor)
+
+
+def _inverse(factor: FloatArray) -> FloatArray:
+    """Return the inverse of the matrix whose lower Cholesky factor is `factor`."""
+    lower = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, np.diag(lower))
+    return inverse
+
+
+def _add_bounds(
+    values: FloatArray, edges: np.ndarray, bounds: tuple[float, float]
+) -> tuple[FloatArray, np.ndarray]:
+    """Add a node below all minimal nodes for y_min, and likewise above for y_max."""
+    nodes = np.arange(len(values))
+    all_edges = [edges]
+    for side, bound in enumerate(bounds):
+        if np.isfinite(bound):
+            ends = np.setdiff1d(nodes, edges[:, 1 - side])
+            all_edges.append(np.insert(ends[:, None], side, len(values), axis=1))
+            values = np.append(values, bound)
+    return values, np.concatenate(all_edges, dtype=np.int64)
+
+
+def _tie(
+    values: FloatArray, edges: np.ndarray, fixed: BoolArray
+) -> tuple[FloatArray, IntArray]:
+    """Label the blocks that tight edges connect, and undo rounding within them."""
+    while True:
+        tight = edges[values[edges[:, 0]] >= values[edges[:, 1]]]
+        graph = adjacency(tight, len(values))
+        n_blocks, labels = connected_components(graph, directed=False)
+        levels = np.empty(n_blocks)
+        levels[labels] = values
+        levels[labels[fixed]] = values[fixed]
+        if np.array_equal(levels[labels], values):
+            return values, labels.astype(np.int64)
+        values = levels[labels]
+
+
+def _split(
+    labels: IntArray,
+    edges: np.ndarray,
+    distances: FloatArray,
+    stiffness: FloatArray,
+    margin: float,
+) -> IntArray:
+    """Give a new label to the upper part of each block that would gain by rising."""
+    sizes = np.bincount(labels)
+    stops = np.cumsum(sizes)
+    blocks = Blocks(np.argsort(labels, kind="stable"), stops - sizes, stops)
+    search = flow_search(edges[labels[edges[:, 0]] == labels[edges[:, 1]]], len(labels))
+    middles, split = split_blocks(
+        search, blocks, distances, stiffness, np.zeros(len(sizes)), margin
+    )
+    begins_part = np.zeros(len(labels), dtype=bool)
+    begins_part[blocks.starts] = begins_part[middles[split]] = True
+    parts = np.empty_like(labels)
+    parts[blocks.members] = np.cumsum(begins_part) - 1
+    return parts
+
+
+def _block_covariance(
+    precision: FloatArray, labels: IntArray, fixed: BoolArray
+) -> FloatArray:
+    """Return the covariance of the blocks' best values: zero for a fixed block."""
+    n_blocks, rows = labels.max() + 1, labels[~fixed]
+    free = np.setdiff1d(np.arange(n_blocks), labels[fixed])
+    covariance = np.zeros((n_blocks, n_blocks))
+    if free.size:
+        sums = sparse.csr_matrix(
+            (np.ones(len(rows)), (rows, np.arange(len(rows)))), (n_blocks, len(rows))
+        )[free]
+        block_precision = sums @ (sums @ precision).T
+        covariance[np.ix_(free, free)] = _inverse(jittered_cholesky(block_precision))
+    return covariance
+
+
+def _descend(
+    values: FloatArray,
+    labels: IntArray,
+    edges: np.ndarray,
+    covariance: FloatArray,
+    pulls: FloatArray,
+) -> FloatArray:
+    """Move the blocks toward their best values, and merge each pair that meets.
+
+    A merge conditions the blocks' values on their being equal, which changes the
+    remaining step by one column of their covariance.
+    """
+    n_blocks = len(covariance)
+    levels = np.empty(n_blocks)
+    levels[labels] = values
+    step = covariance @ np.bincount(labels, pulls)
+    lower, upper = np.divmod(np.unique(labels[edges] @ [n_blocks, 1]), n_blocks)
+    leaders = np.arange(n_blocks)
+    explained = np.empty((n_blocks, n_blocks))
+    for n_merges in range(n_blocks):
+        closing = step[lower] - step[upper]
+        gaps = np.maximum(levels[upper] - levels[lower], 0)
+        blocking = np.flatnonzero(closing > gaps)
+        if not blocking.size:
+            break
+        edge = blocking[np.argmin(gaps[blocking] / closing[blocking])]
+        share = gaps[edge] / closing[edge]
+        levels += share * step
+        step *= 1 - share
+
+        leader, follower = leaders[lower[edge]], leaders[upper[edge]]
+        if covariance[follower, follower] == 0:
+            leader, follower = follower, leader
+        earlier = explained[:n_merges]
+        column = covariance[leader] - covariance[follower]
+        column -= (earlier[:, leader] - earlier[:, follower]) @ earlier
+        variance = max(column[leader] - column[follower], 1e-300)
+        explained[n_merges] = column / np.sqrt(variance)
+        step -= column * (step[leader] - step[follower]) / variance
+        leaders[leaders == follower] = leader
+        levels, step = levels[leaders], step[leaders]
+    return (levels + step)[labels]

@@ -1,0 +1,57 @@
+"""Choose the solver for a problem, and hold it to the bounds and the exact rows."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.data import check_number
+from sklearn_shape.isotonic._correlated import solve_correlated
+from sklearn_shape.isotonic._order import Order
+from sklearn_shape.isotonic._weighted import Solution, rounding_margin, solve_weighted
+
+
+def check_bounds(y_min: Any, y_max: Any) -> tuple[float, float]:
+    """Return the bounds as numbers, infinite where there is none."""
+    low, high = (
+        absent if bound is None or bound == absent else check_number(bound, name)
+        for bound, name, absent in [(y_min, "y_min", -np.inf), (y_max, "y_max", np.inf)]
+    )
+    if low > high:
+        raise ValueError(f"y_min must not exceed y_max; got {low:g} and {high:g}.")
+    return low, high
+
+
+def project(
+    y: FloatArray,
+    weights: FloatArray,
+    covariance: FloatArray | None,
+    order: Order,
+    bounds: tuple[float, float],
+) -> Solution:
+    """Return the values closest to `y` that obey the order and the bounds.
+
+    With a `covariance`, `weights` are the reciprocals of its diagonal. The residual is
+    given as a share of y's range.
+    """
+    solution = solve_weighted(y, weights, order)
+    # With independent noise, clipping the unbounded fit gives the bounded one.
+    values = np.clip(solution.values, *bounds)
+    exact = np.isinf(weights)
+    if exact.any():
+        _refuse_moved(y[exact], values[exact], 4 * rounding_margin(y))
+    if covariance is not None:
+        solution = solve_correlated(y, covariance, order.edges, bounds, values)
+        values = solution.values
+    scale = np.ptp(y[weights > 0]) or np.abs(y).max() or 1.0
+    return Solution(values, float(solution.residual / scale))
+
+
+def _refuse_moved(y: FloatArray, values: FloatArray, tolerance: float) -> None:
+    moves = np.abs(y - values)
+    if moves.max() > tolerance:
+        raise ValueError(
+            "Rows whose noise variance is zero are exact, but they contradict the "
+            f"order or the bounds: the one with y = {y[moves.argmax()]:g} would have "
+            "to move. Give these rows a positive variance."
+        )
