@@ -1,0 +1,139 @@
+"""Standardise the observations, and turn them into rows for the solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_shape._linalg import jittered_cholesky, outer
+from sklearn_shape._polynomial import Monomials
+from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape.data import Observations, Scaling
+from sklearn_shape.digar._marginals import Marginals, marginals_of
+from sklearn_shape.digar._rows import Rows, merged_rows, stack_rows, whole_rows
+
+# An exact response gets this share of the mean variance of the others.
+_EXACT_SHARE = 1e-10
+# Noise below this share of an output's mean square counts as none.
+_NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Observations of k outputs in standard units: y alone, or y and its gradient."""
+
+    terms: Monomials
+    x_scaling: Scaling
+    y_scaling: Scaling
+    units: FloatArray  # (k,): one standard unit of each output, in the user's units
+    X: FloatArray  # (n, d)
+    outputs: FloatArray  # (n, k), NaN where not observed
+    weights: FloatArray  # (n,)
+    rows: Rows
+    marginals: Marginals
+    overlaps: FloatArray  # (k, k): summed weights of the rows with both outputs
+    counts: FloatArray  # (k,): the number of observations of each output
+    mean_squares: FloatArray  # (k,), positive
+    response_variance: float | None  # of a typical y, if the noise of y alone is given
+    joint_covariance: FloatArray | None  # (n, k, k)
+
+    @property
+    def variance_floor(self) -> FloatArray:
+        """The variance that stands in for zero, so that weights stay finite."""
+        return _NEGLIGIBLE * self.mean_squares
+
+
+def build_problem(terms: Monomials, data: Observations, used: BoolArray) -> Problem:
+    """Prepare `data`, with only those columns of the gradients that are `used`."""
+    if data.gradients is None or (np.isnan(data.gradients) | ~used).all():
+        used = np.zeros_like(used)
+    X = np.asfortranarray(data.X)  # every later step works down the columns
+    x_scaling = Scaling.standard(X, data.weights)
+    y_scaling = Scaling.standard(data.y, data.weights)
+    X, y = x_scaling.apply(X), y_scaling.apply(data.y)
+    units = y_scaling.scale / np.append(1.0, x_scaling.scale if used.any() else [])
+    outputs = np.empty((len(y), len(units)))
+    outputs[:, 0] = y
+    if data.gradients is not None and used.any():
+        np.divide(data.gradients, np.where(used, units[1:], np.nan), out=outputs[:, 1:])
+
+    variance = joint = None
+    if data.joint_covariance is not None:
+        joint = data.joint_covariance[:, : len(units), : len(units)] / outer(units)
+        rows = whole_rows(terms, X, outputs, data.weights)
+    elif data.noise_variance is not None or data.noise_covariance is not None:
+        rows, variance = _equalised_rows(terms, X, outputs, data)
+        variance = variance / units[0] / units[0]
+    else:
+        rows = merged_rows(terms, X, outputs, data.weights)
+
+    overlaps, counts = _count_observed(outputs, data.weights)
+    sums = np.square(rows.outputs).sum(axis=0)
+    mean_squares = np.divide(
+        sums, np.diag(overlaps), out=np.ones_like(sums), where=sums > 0
+    )
+    mean_squares[0] = 1.0
+    return Problem(
+        terms=terms,
+        x_scaling=x_scaling,
+        y_scaling=y_scaling,
+        units=units,
+        X=X,
+        outputs=outputs,
+        weights=data.weights,
+        rows=rows,
+        marginals=marginals_of(terms, rows),
+        overlaps=overlaps,
+        counts=counts,
+        mean_squares=mean_squares,
+        response_variance=variance,
+        joint_covariance=joint,
+    )
+
+
+def _equalised_rows(
+    terms: Monomials, X: FloatArray, outputs: FloatArray, data: Observations
+) -> tuple[Rows, float]:
+    """Make the responses independent, all with the mean variance, which is returned.
+
+    Where that takes any change, the gradients go in rows of their own.
+    """
+    covariance = data.noise_covariance
+    variances = np.asarray(
+        data.noise_variance if covariance is None else np.diag(covariance)
+    )
+    typical = float(np.average(variances, weights=data.weights))
+    if typical == 0 or (covariance is None and np.ptp(variances) == 0):
+        return merged_rows(terms, X, outputs, data.weights), typical
+
+    shares = np.maximum(variances / typical, _EXACT_SHARE)
+    if covariance is None:
+        responses = merged_rows(terms, X, outputs[:, :1], data.weights / shares)
+        basis, values = responses.basis, responses.outputs
+    else:
+        responses = whole_rows(terms, X, outputs[:, :1], data.weights / shares)
+        correlation = covariance / typical / outer(np.sqrt(shares))
+        np.fill_diagonal(correlation, 1.0)
+        factor = jittered_cholesky(correlation, min_jitter=_EXACT_SHARE)
+        basis = linalg.solve_triangular(factor, responses.basis, lower=True)
+        values = linalg.solve_triangular(factor, responses.outputs, lower=True)
+
+    is_response = np.arange(outputs.shape[1]) == 0
+    parts = [Rows(basis, values * is_response, np.tile(is_response, (len(basis), 1)))]
+    if outputs.shape[1] > 1:
+        gradients = np.where(is_response, np.nan, outputs)
+        parts.append(merged_rows(terms, X, gradients, data.weights))
+    return stack_rows(parts), typical
+
+
+def _count_observed(
+    outputs: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    observed = ~np.isnan(outputs)
+    width = outputs.shape[1]
+    if observed.all():
+        overlaps, n_rows = np.full((width, width), weights.sum()), len(weights)
+    else:
+        overlaps, n_rows = (observed.T * weights) @ observed, observed.sum(axis=0)
+    # Weights above 1 count as repeated rows; smaller ones only give a row's precision.
+    return overlaps, np.maximum(np.diag(overlaps), n_rows)

@@ -1,0 +1,129 @@
+"""Reduce observations to a few rows that have the same least-squares problem.
+
+A row's *outputs* are its response followed by its gradient. Each is modelled as a
+linear function of the row's basis, so rows that share their noise and their missing
+entries can be replaced by the triangular factor of [basis, outputs].
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_shape._polynomial import Monomials, count_terms
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.data import unique_rows
+
+_MAX_ENTRIES = 1 << 27  # 1 GiB in the largest matrix; a fit holds a few of them
+_ENTRIES_AT_ONCE = 1 << 16  # keeps a block of rows in the processor's cache
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of a least-squares problem, already multiplied by their weights' roots."""
+
+    basis: FloatArray  # (m, n_terms)
+    outputs: FloatArray  # (m, n_outputs), 0 where not observed
+    observed: BoolArray  # (m, n_outputs)
+
+
+def refuse_oversized(n_features: int, degree: int, n_rows: int = 0) -> None:
+    """Raise if the equations, or `n_rows` rows kept whole, would not fit in memory."""
+    # Either of these alone is too large, and counting their terms would be slow.
+    if max(n_features, degree) < _MAX_ENTRIES**0.5:
+        n_terms = count_terms(n_features, degree)
+        n_equations = n_terms + n_features * count_terms(n_features, degree - 1)
+        if n_terms * max(n_equations, n_rows) <= _MAX_ENTRIES:
+            return
+    rows = f" at {n_rows:,} rows that cannot be merged" if n_rows else ""
+    raise ValueError(
+        f"The basis of degree={degree} in {n_features:,} features{rows} would take "
+        f"more than {_MAX_ENTRIES * 8 >> 30} GiB. Lower the degree or use fewer "
+        "features; StochasticKrigingRegressor follows curvature without a basis."
+    )
+
+
+def whole_rows(
+    terms: Monomials, X: FloatArray, outputs: FloatArray, weights: FloatArray
+) -> Rows:
+    """Return one row for each observation, where NaN marks a missing output."""
+    refuse_oversized(terms.n_features, terms.degree, len(X))
+    roots = np.sqrt(weights)[:, None]
+    observed = ~np.isnan(outputs)
+    basis = terms.evaluate(X)
+    basis *= roots
+    return Rows(basis, np.where(observed, outputs, 0.0) * roots, observed)
+
+
+def merged_rows(
+    terms: Monomials, X: FloatArray, outputs: FloatArray, weights: FloatArray
+) -> Rows:
+    """Like `whole_rows`, but merge the rows that miss the same outputs."""
+    width = terms.n_terms + outputs.shape[1]
+    groups, rare = _group_by_missing(outputs, min_size=2 * width)
+    parts = [whole_rows(terms, X[rare], outputs[rare], weights[rare])]
+    parts += [_merge(terms, X[rows], outputs[rows], weights[rows]) for rows in groups]
+    return stack_rows(parts)
+
+
+def stack_rows(parts: Sequence[Rows]) -> Rows:
+    """Put several sets of rows one below the other."""
+    return Rows(
+        np.concatenate([part.basis for part in parts]),
+        np.concatenate([part.outputs for part in parts]),
+        np.concatenate([part.observed for part in parts]),
+    )
+
+
+def triangular_factor(matrix: FloatArray) -> FloatArray:
+    """Return the R of a QR factorisation, without zero rows. May overwrite `matrix`."""
+    if matrix.size == 0:
+        return matrix
+    width = matrix.shape[1]
+    packed = linalg.lapack.dgeqrf(matrix, lwork=64 * width, overwrite_a=True)[0]
+    return np.triu(packed[:width])
+
+
+def block_length(width: int) -> int:
+    """Choose how many equations of this width to factorise at once."""
+    return max(_ENTRIES_AT_ONCE // width, 2 * width)
+
+
+def _merge(
+    terms: Monomials, X: FloatArray, outputs: FloatArray, weights: FloatArray
+) -> Rows:
+    """Factorise rows that all miss the same outputs, a block at a time."""
+    observed = ~np.isnan(outputs[0])
+    width = terms.n_terms + len(observed)
+    step = block_length(width)
+    factor = np.empty((0, width))
+    for start in range(0, len(X), step):
+        rows = slice(start, start + step)
+        block = np.empty((len(factor) + len(X[rows]), width), order="F")
+        block[: len(factor)] = factor
+        fresh = block[len(factor) :]
+        fresh[:, : terms.n_terms] = terms.evaluate(X[rows])
+        fresh[:, terms.n_terms :] = outputs[rows]
+        fresh[:, terms.n_terms + np.flatnonzero(~observed)] = 0.0
+        fresh *= np.sqrt(weights[rows])[:, None]
+        factor = triangular_factor(block)
+    basis, values = np.hsplit(factor, [terms.n_terms])
+    return Rows(basis, values, np.tile(observed, (len(factor), 1)))
+
+
+def _group_by_missing(
+    outputs: FloatArray, min_size: int
+) -> tuple[Sequence[IntArray | slice], IntArray]:
+    """Return the rows of each common pattern of missing outputs, and all the others."""
+    missing = np.isnan(outputs)
+    if len(outputs) < min_size:
+        return [], np.arange(len(outputs))
+    if not missing.any() or (missing == missing[0]).all():
+        return [slice(None)], np.arange(0)
+    labels = unique_rows(np.packbits(missing, axis=1).astype(np.float64))[1]
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    common = sizes >= min_size
+    ends = np.cumsum(sizes)
+    groups = [order[ends[i] - sizes[i] : ends[i]] for i in np.flatnonzero(common)]
+    return groups, order[np.repeat(~common, sizes)]

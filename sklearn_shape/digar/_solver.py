@@ -1,0 +1,146 @@
+"""Generalised least squares on responses and gradients together.
+
+With z the outputs of a row, H its basis stacked over the basis's Jacobian, and C the
+*working* covariance, the coefficients are (Σ HᵀC⁻¹H)⁻¹ Σ HᵀC⁻¹z. They come from a QR
+factorisation of the whitened equations. A covariance is one (k, k) matrix for all
+rows, or an (m, k, k) stack with one for each.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from sklearn_shape._linalg import outer, standard_deviations
+from sklearn_shape._polynomial import Monomials
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.digar._rows import Rows, block_length, triangular_factor
+
+# Shares of each variance added to a singular covariance. The second exceeds the
+# rounding that validation lets through.
+_JITTER, _WIDE_JITTER = 1e-10, 1e-5
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The coefficients, with what is needed to judge them."""
+
+    coefficients: FloatArray  # (n_terms,)
+    root: FloatArray  # (n_terms, rank): times its transpose, this is (Σ HᵀC⁻¹H)⁻¹
+    deviance: float  # -2 × the restricted log-likelihood of C, up to a constant
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some rows, each with the same number e of whitened equations."""
+
+    rows: IntArray  # (b,)
+    whiteners: FloatArray  # (b, e, k)
+    matrix: FloatArray  # (b, e, n_terms)
+    log_determinant: float
+
+
+def solve(
+    terms: Monomials, rows: Rows, covariance: FloatArray, span: FloatArray
+) -> Solution:
+    """Find the best coefficients among the combinations of the columns of `span`."""
+    factor = np.empty((0, terms.n_terms + 1))
+    log_determinant = 0.0
+    for block in _blocks(terms, rows, covariance):
+        targets = block.whiteners @ rows.outputs[block.rows, :, None]
+        equations = np.concatenate([block.matrix, targets], axis=2)
+        factor = triangular_factor(
+            np.concatenate([factor, equations.reshape(-1, factor.shape[1])])
+        )
+        log_determinant += block.log_determinant
+
+    rank = span.shape[1]
+    if rank < terms.n_terms:
+        factor = triangular_factor(
+            np.column_stack([factor[:, :-1] @ span, factor[:, -1]])
+        )
+    root = span @ linalg.lapack.dtrtri(factor[:rank, :rank])[0]
+    solved = linalg.solve_triangular(factor[:rank, :rank], factor[:rank, -1])
+    log_determinant += 2 * np.log(np.abs(np.diag(factor)[:rank])).sum()
+    misfit = np.square(factor[rank:, -1]).sum()
+    return Solution(span @ solved, root, log_determinant + misfit)
+
+
+def sampling_root(
+    terms: Monomials,
+    rows: Rows,
+    covariance: FloatArray,
+    solution: Solution,
+    noise: FloatArray,
+) -> FloatArray:
+    """Return a root of the coefficients' covariance when the true noise is `noise`.
+
+    This is the sandwich formula, which holds whatever working covariance was used.
+    """
+    rank = solution.root.shape[1]
+    filling = np.zeros((rank, rank))
+    for block in _blocks(terms, rows, covariance):
+        true = noise if noise.ndim == 2 else noise[block.rows]
+        whitened = block.whiteners @ true @ block.whiteners.swapaxes(1, 2)
+        flat = block.matrix.reshape(-1, terms.n_terms) @ solution.root
+        mixed = whitened @ flat.reshape(len(whitened), -1, rank)
+        filling += flat.T @ mixed.reshape(flat.shape)
+    # On a unit diagonal, small variances keep their accuracy beside large ones.
+    scale = standard_deviations(filling)
+    values, vectors = np.linalg.eigh(filling / outer(scale))
+    return (solution.root * scale) @ (vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def residuals(terms: Monomials, rows: Rows, coefficients: FloatArray) -> FloatArray:
+    """Return each row's outputs less their fitted values; 0 where not observed."""
+    fitted = rows.basis @ coefficients[:, None]
+    if rows.outputs.shape[1] > 1:
+        slopes = terms.gradient_coefficients(coefficients)
+        fitted = np.hstack([fitted, rows.basis[:, : terms.n_lower] @ slopes])
+    return (rows.outputs - fitted) * rows.observed
+
+
+def _blocks(terms: Monomials, rows: Rows, covariance: FloatArray) -> Iterator[_Block]:
+    n_outputs = rows.outputs.shape[1]
+    # Most rows of a triangular factor have no lower terms, and so no Jacobian. Only
+    # their first whitened equation, the one with the response, has any unknowns.
+    has_jacobian = rows.basis[:, : terms.n_lower].any(axis=1)
+    for selected, n_equations in [(has_jacobian, n_outputs), (~has_jacobian, 1)]:
+        indices = np.flatnonzero(selected)
+        step = 1 + block_length(terms.n_terms) // n_equations
+        for start in range(0, len(indices), step):
+            chosen = indices[start : start + step]
+            observed = rows.observed[chosen]
+            if covariance.ndim == 2:
+                is_new = np.append(True, (observed[1:] != observed[:-1]).any(axis=1))
+                whiteners = _whiteners(covariance, observed[is_new])[:, :n_equations]
+                whiteners = whiteners[np.cumsum(is_new) - 1]
+            else:
+                whiteners = _whiteners(covariance[chosen], observed)[:, :n_equations]
+
+            basis = rows.basis[chosen]
+            matrix = whiteners[:, :, :1] * basis[:, None]
+            if n_equations > 1:
+                matrix += whiteners[:, :, 1:] @ terms.jacobian(basis)
+            diagonal = np.diagonal(whiteners, axis1=1, axis2=2)
+            log_determinant = -2 * np.log(diagonal[diagonal > 0]).sum()
+            yield _Block(chosen, whiteners, matrix, log_determinant)
+
+
+def _whiteners(covariance: FloatArray, observed: BoolArray) -> FloatArray:
+    """Return upper triangular W, with WᵀW the inverse of C's observed part."""
+    deviations = standard_deviations(covariance)
+    correlation = covariance * outer(observed / deviations)
+    diagonal = np.arange(observed.shape[1])
+    # Factorising in reverse order leaves the response in the first equation only.
+    flipped = correlation[:, ::-1, ::-1]
+    try:
+        flipped[:, diagonal, diagonal] = 1 + _JITTER
+        lower = np.linalg.cholesky(flipped)
+    except np.linalg.LinAlgError:
+        flipped[:, diagonal, diagonal] = 1 + _WIDE_JITTER
+        lower = np.linalg.cholesky(flipped)
+    return (
+        np.triu(np.linalg.inv(lower[:, ::-1, ::-1])) * (observed / deviations)[:, None]
+    )
