@@ -1,0 +1,217 @@
+"""Approximation-assisted estimation at every point of a design."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils.validation import has_fit_parameter
+
+from sklearn_shape._base import ShapeEstimator, atomic
+from sklearn_shape._frames import frame_library, with_column_names
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.approximation._correction import Correction
+from sklearn_shape.approximation._plane import Plane
+from sklearn_shape.approximation._rules import check_rule
+from sklearn_shape.data import (
+    Design,
+    Observations,
+    Scaling,
+    as_float_array,
+    check_observations,
+    check_queries,
+    pool_ties,
+    replication_scatter,
+)
+
+# Comparing this many points with their neighbours estimates a variance to about 3%.
+_MAX_COMPARED = 4000
+
+
+class ApproximationAssistedRegressor(RegressorMixin, ShapeEstimator):
+    """Blend simulation results with an approximate formula, point by point.
+
+    At a design point the prediction is that of :func:`approximation_assisted_mean`.
+    Elsewhere it is the approximation plus a weighted average of the corrections made
+    at the nearest design points. Read more in the :ref:`manual <approximation>`.
+
+    Parameters
+    ----------
+    approximation : callable or regressor, default=None
+        A callable maps an array of shape (n, n_features) to n approximate means. A
+        regressor is cloned and fitted to the data; wrap one that is already fitted
+        in :class:`~sklearn.frozen.FrozenEstimator`. None is a least-squares plane.
+    method : {"binary", "fixed", "linear", "bayes", "empirical_bayes"}, \
+default="linear"
+        The rule, as in :func:`approximation_assisted_mean`.
+    threshold : float, default=1.0
+        For ``"binary"``, in standard errors.
+    weight : float, default=None
+        The simulation's share, from 0 to 1. Required by ``"fixed"``.
+    bias_std : float, default=None
+        The prior standard deviation of the bias. Required by ``"bayes"``.
+
+    Attributes
+    ----------
+    approximation_ : callable or regressor
+        The function, the fitted regressor, or the plane as a function.
+    design_points_ : ndarray of shape (n_points, n_features)
+        The distinct rows of X, sorted.
+    estimates_ : ndarray of shape (n_points,)
+        The blended estimate at each.
+    simulation_weights_ : ndarray of shape (n_points,)
+        The simulation's share in each.
+    bias_ : float
+        The common bias that ``"empirical_bayes"`` takes off the approximation; 0
+        under the other rules.
+    bias_std_ : float or None
+        The spread of the bias under the two Bayesian rules; None under the others.
+    n_features_in_ : int
+        The number of features seen by :meth:`fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had column names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn_shape import ApproximationAssistedRegressor
+    >>> model = ApproximationAssistedRegressor(lambda X: 7 * X[:, 0])
+    >>> model = model.fit([[1], [1], [3], [3]], [4, 6, 20, 22])
+    >>> model.predict([[1], [2], [3]])
+    array([ 5.4, 13.2, 21. ])
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"noise_variance": True}
+
+    def __init__(
+        self,
+        approximation: Callable[[FloatArray], ArrayLike] | BaseEstimator | None = None,
+        *,
+        method: str = "linear",
+        threshold: float = 1.0,
+        weight: float | None = None,
+        bias_std: float | None = None,
+    ) -> None:
+        self.approximation = approximation
+        self.method = method
+        self.threshold = threshold
+        self.weight = weight
+        self.bias_std = bias_std
+
+    @atomic
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        noise_variance: ArrayLike | None = None,
+    ) -> Self:
+        """Blend the mean at each distinct row of X with the approximation there.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The inputs. Equal rows are replications.
+        y : array-like of shape (n_samples,)
+            The responses.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many rows each row stands for. Zero drops it.
+        noise_variance : float or array-like of shape (n_samples,), default=None
+            The variance of each y. By default it is estimated from replications or,
+            if there are none, from the differences between neighbouring points.
+
+        Returns
+        -------
+        self : ApproximationAssistedRegressor
+            The fitted estimator.
+        """
+        rule = check_rule(self.method, self.threshold, self.weight, self.bias_std)
+        data = check_observations(self, X, y, sample_weight, noise_variance)
+        self._frame_library = frame_library(X)
+        self.approximation_ = self._fit_approximation(data, sample_weight is not None)
+
+        design = pool_ties(data)
+        scaling = Scaling.unit_range(design.points)
+        points = scaling.apply(design.points)
+        approximate = self._approximate(design.points)
+        gaps = approximate - design.y
+        blend = rule.blend(gaps, _variances_of_means(data, design, points, gaps))
+
+        self._correction = Correction(scaling, points, blend.corrections(gaps))
+        self.design_points_ = design.points
+        self.estimates_ = approximate + self._correction.values
+        self.simulation_weights_ = blend.weights
+        self.bias_, self.bias_std_ = blend.bias, blend.bias_std
+        return self
+
+    def predict(self, X: ArrayLike) -> FloatArray:
+        """Predict the mean response.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_queries,)
+            The approximation plus the correction carried over from the design.
+        """
+        queries = check_queries(self, X)
+        return self._approximate(queries) + self._correction(queries)
+
+    def _fit_approximation(self, data: Observations, weighted: bool) -> Any:
+        given = self.approximation
+        if given is None:
+            return Plane.through(data)
+        if isinstance(given, type) or not (_is_regressor(given) or callable(given)):
+            raise ValueError(
+                "approximation must be a function of X, a regressor instance or None; "
+                f"got {given!r}."
+            )
+        if not _is_regressor(given):
+            return given
+        regressor = clone(given)
+        weighted = weighted and has_fit_parameter(regressor, "sample_weight")
+        weights = {"sample_weight": data.weights} if weighted else {}
+        table = with_column_names(data.X, self, self._frame_library)
+        regressor.fit(table, data.y, **weights)
+        return regressor
+
+    def _approximate(self, X: FloatArray) -> FloatArray:
+        if _is_regressor(self.approximation_):
+            table = with_column_names(X, self, self._frame_library)
+            output = self.approximation_.predict(table)
+        else:
+            output = self.approximation_(X.copy())
+        values = as_float_array(output, "approximation's output")
+        if values.shape not in ((len(X),), (len(X), 1)):
+            raise ValueError(
+                f"approximation must return one number for each of the {len(X)} rows "
+                f"that it is given; got shape {values.shape}."
+            )
+        return values.ravel()
+
+
+def _is_regressor(approximation: Any) -> bool:
+    return hasattr(approximation, "fit") and hasattr(approximation, "predict")
+
+
+def _variances_of_means(
+    data: Observations, design: Design, points: FloatArray, gaps: FloatArray
+) -> FloatArray:
+    """Take the noise as given, else from replications, else from neighbours."""
+    if design.variance is not None:
+        return design.variance
+    if (scatter := replication_scatter(data, design)) is not None:
+        return scatter.covariance_of_means()[:, 0, 0]
+    if len(points) == 1:
+        return np.zeros(1)
+    # The bias changes little between neighbours, so their gaps differ mostly by noise.
+    compared = np.arange(0, len(points), 1 + len(points) // _MAX_COMPARED)
+    nearest = KDTree(points).query(points[compared], 2)[1][:, 1]
+    shares = 1 / design.counts
+    squares = np.square(gaps[compared] - gaps[nearest])
+    return np.mean(squares / (shares[compared] + shares[nearest])) * shares
