@@ -174,7 +174,7 @@ def _pool_joint_covariance(
     pooled *= outer(noisy * 1.0)
     return replace(
         design,
-        y=means[:, 0].copy(),
+        y=np.where(noisy[:, 0], means[:, 0], values),
         variance=pooled[:, 0, 0].copy(),
         gradients=means[:, 1:].copy(),
         joint_covariance=pooled,

@@ -13,13 +13,16 @@ from sklearn_shape.isotonic._weighted import Solution, rounding_margin, solve_we
 
 def check_bounds(y_min: Any, y_max: Any) -> tuple[float, float]:
     """Return the bounds as numbers, infinite where there is none."""
-    low, high = (
-        absent if bound is None or bound == absent else check_number(bound, name)
-        for bound, name, absent in [(y_min, "y_min", -np.inf), (y_max, "y_max", np.inf)]
-    )
+    low, high = _bound(y_min, "y_min", -np.inf), _bound(y_max, "y_max", np.inf)
     if low > high:
         raise ValueError(f"y_min must not exceed y_max; got {low:g} and {high:g}.")
     return low, high
+
+
+def _bound(value: Any, name: str, unbounded: float) -> float:
+    if value is None or (isinstance(value, float) and value == unbounded):
+        return unbounded
+    return check_number(value, name)
 
 
 def project(
