@@ -1,0 +1,77 @@
+"""The two labels of a history, which may so far show only one of them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import column_or_1d
+
+from sklearn_shape._typing import BoolArray
+from sklearn_shape.data import as_float_array
+
+
+def check_labels(y: ArrayLike | None, n_rows: int) -> NDArray[Any]:
+    """Return `y` as one label a row."""
+    if y is None:
+        raise ValueError("Fitting requires y to be passed, but the target y is None.")
+    labels = _as_labels(y, "y")
+    if labels.shape == (n_rows, 1):
+        labels = column_or_1d(labels, warn=True)
+    if labels.shape != (n_rows,):
+        raise ValueError(
+            f"y must have shape {(n_rows,)}, one label for each row; got shape "
+            f"{labels.shape}."
+        )
+    return labels
+
+
+def find_classes(labels: NDArray[Any], classes: ArrayLike | None) -> NDArray[Any]:
+    """Return the two classes in order. A history of zeros or of ones implies both."""
+    name = "y" if classes is None else "classes"
+    found = np.unique(labels if classes is None else _as_labels(classes, name))
+    if len(found) > 2:
+        raise ValueError(
+            "Only binary classification is supported. The type of the target is "
+            f"{type_of_target(found)}: {name} holds {len(found)} different labels."
+        )
+    if len(found) == 2:
+        return found
+    if classes is None and found.tolist()[0] in (0, 1):
+        return np.array([0, 1], dtype=found.dtype)
+    raise ValueError(
+        f"{name} holds only one class, {found.tolist()}. Label the outcomes 0 and 1, "
+        "or name both labels: partial_fit(X, y, classes=[...])."
+    )
+
+
+def find_wins(labels: NDArray[Any], classes: NDArray[Any]) -> BoolArray:
+    """Mark the rows whose label is the second class."""
+    won = labels == classes[1]
+    unknown = ~won & (labels != classes[0])
+    if unknown.any():
+        raise ValueError(
+            f"y holds the label {labels[unknown].tolist()[0]!r}, first in row "
+            f"{unknown.argmax()}, but the classes are {classes.tolist()}."
+        )
+    return won
+
+
+def _as_labels(values: ArrayLike, name: str) -> NDArray[Any]:
+    labels = np.asarray(values)
+    if labels.dtype.kind in "OU":
+        # The original items: NumPy would turn NaN among strings into "nan".
+        items = np.asarray(values, dtype=object)
+        is_text = [isinstance(item, str) for item in items.flat]
+        if all(is_text):
+            return labels
+        if any(is_text):
+            raise ValueError(f"{name} mixes text with numbers or missing values.")
+        as_float_array(values, name)
+        labels = np.array(items.tolist())
+    if labels.dtype.kind not in "biuS" and (as_float_array(labels, name) % 1).any():
+        raise ValueError(
+            f"Unknown label type: {name} is continuous, but must hold two labels, "
+            "such as 0 for a loss and 1 for a win."
+        )
+    return labels

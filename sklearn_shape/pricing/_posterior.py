@@ -1,0 +1,187 @@
+"""Learning a belief from outcomes, at a bounded cost for each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_shape._state import stored
+from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape.pricing._belief import Belief, check_shapes
+
+UPDATES = ("ep", "adf", "kl", "jaakkola_jordan")
+
+#: The default prior's standard deviation, in logits: at the centre of the data, and
+#: for a step of one standard deviation in any column.
+PRIOR_STD = 2.5
+
+BLOCK_SIZE = 256
+MAX_SWEEPS = 200
+# Expectation propagation settles in a few sweeps or oscillates; damping cures that.
+_UNDAMPED_SWEEPS = 15
+_TOLERANCE = 1e-6
+
+
+@stored("pricing.column_scales")
+@dataclass(frozen=True)
+class ColumnScales:
+    """The running centre and spread of the rows, which set the default prior.
+
+    Columns that are not ``adaptive`` keep the scale that they started with.
+    """
+
+    center: FloatArray
+    spread: FloatArray
+    adaptive: BoolArray
+
+
+@stored("pricing.outcomes")
+@dataclass(frozen=True)
+class Outcomes:
+    """Outcomes with the Gaussian sites that stand in for them.
+
+    ``rows`` are those of :meth:`Belief.rows`, negated for a loss. ``sites`` holds the
+    precision and the pull that each row adds to the belief.
+    """
+
+    rows: FloatArray
+    sites: FloatArray
+
+    def __post_init__(self) -> None:
+        check_shapes(self, sites=(len(self.rows), 2))
+
+
+@stored("pricing.posterior")
+@dataclass(frozen=True)
+class Posterior:
+    """A belief, with what it needs to go on learning.
+
+    Attributes
+    ----------
+    belief : Belief
+    scales : ColumnScales or None
+        None when the user gave the prior's covariance.
+    n_outcomes : int
+    blocks : tuple of Outcomes
+        The history kept for expectation propagation, in blocks so that an update
+        copies only those that it revisits. All but the last are full.
+    next_block : int
+        The old block whose turn it is to be revisited.
+    """
+
+    belief: Belief
+    scales: ColumnScales | None = None
+    n_outcomes: int = 0
+    blocks: tuple[Outcomes, ...] = ()
+    next_block: int = 0
+
+    def __post_init__(self) -> None:
+        if self.scales is not None:
+            shape = self.belief.shift.shape
+            check_shapes(self.scales, center=shape, spread=shape, adaptive=shape)
+
+
+def learn(
+    posterior: Posterior, X: FloatArray, won: BoolArray, update: str
+) -> tuple[Posterior, bool]:
+    """Return the posterior after more outcomes, and whether it converged."""
+    from sklearn_shape.pricing import _kernels
+
+    rule = {"kl": _kernels.KL, "jaakkola_jordan": _kernels.JAAKKOLA_JORDAN}.get(
+        update, _kernels.MOMENTS
+    )
+    belief, scales = posterior.belief, posterior.scales
+    belief = replace(belief, root=belief.root.copy(), shift=belief.shift.copy())
+    if scales is not None:
+        scales = ColumnScales(
+            scales.center.copy(), scales.spread.copy(), scales.adaptive.copy()
+        )
+    features = np.array(belief.rows(X), order="C")
+    rows = np.where(won[:, None], features, -features)
+    offsets = rows @ belief.prior_mean
+    sites = np.zeros((len(X), 2))
+    work = np.empty((2, rows.shape[1]))
+
+    # A one-pass update depends on the prior in force at each row, so the default
+    # prior moves row by row: the result is then the same however rows are batched.
+    stride = len(X) if update == "ep" or scales is None else 1
+    for start in range(0, len(X), stride):
+        part = slice(start, start + stride)
+        if scales is not None:
+            _kernels.rescale_prior(
+                belief.root,
+                features[part],
+                posterior.n_outcomes + start,
+                scales.center,
+                scales.spread,
+                scales.adaptive,
+                PRIOR_STD,
+                work,
+            )
+        _kernels.sweep(
+            belief.root,
+            belief.shift,
+            rows[part],
+            offsets[part],
+            sites[part],
+            rule,
+            0.0,
+            work,
+        )
+
+    posterior = replace(
+        posterior,
+        belief=belief,
+        scales=scales,
+        n_outcomes=posterior.n_outcomes + len(X),
+    )
+    if update == "ep":
+        return _propagate(posterior, Outcomes(rows, sites))
+    return posterior, True
+
+
+def _propagate(posterior: Posterior, new: Outcomes) -> tuple[Posterior, bool]:
+    """Refit the new sites, the last block, and one old block for each new outcome.
+
+    Old blocks take turns, so none goes stale, whatever the order of the history.
+    The arrays of ``posterior.belief`` are changed in place.
+    """
+    from sklearn_shape.pricing import _kernels
+
+    belief = posterior.belief
+    old, last = list(posterior.blocks[:-1]), posterior.blocks[-1:]
+    turns = [
+        (posterior.next_block + i) % len(old)
+        for i in range(min(len(new.rows), len(old)))
+    ]
+    chosen = [*(old[i] for i in turns), *last, new]
+    rows = np.concatenate([block.rows for block in chosen])
+    sites = np.concatenate([block.sites for block in chosen])
+    offsets = rows @ belief.prior_mean
+    work = np.empty((2, rows.shape[1]))
+
+    for n_sweeps in range(MAX_SWEEPS):
+        damping = 0.0 if n_sweeps < _UNDAMPED_SWEEPS else 0.5
+        travelled = _kernels.sweep(
+            belief.root,
+            belief.shift,
+            rows,
+            offsets,
+            sites,
+            _kernels.MOMENTS,
+            damping,
+            work,
+        )
+        if not travelled > _TOLERANCE:
+            break
+
+    refitted = [
+        Outcomes(rows[i : i + BLOCK_SIZE].copy(), sites[i : i + BLOCK_SIZE].copy())
+        for i in range(0, len(rows), BLOCK_SIZE)
+    ]
+    for turn, block in zip(turns, refitted, strict=False):
+        old[turn] = block
+    blocks = (*old, *refitted[len(turns) :])
+    next_block = turns[-1] + 1 if turns else 0
+    return replace(
+        posterior, blocks=blocks, next_block=next_block
+    ), travelled <= _TOLERANCE

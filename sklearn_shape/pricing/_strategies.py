@@ -1,0 +1,48 @@
+"""Choosing a price from a belief.
+
+Expected profit can have several peaks, so every allowed price is tried. Prices are
+ranked in logs, since a hopeless customer's chances all underflow to zero.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import log_expit
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.pricing._belief import Belief, predictive_log_odds
+
+STRATEGIES = ("bayes_greedy", "greedy", "thompson")
+_ENTRIES_AT_ONCE = 1 << 20
+
+
+def log_win_probabilities(
+    belief: Belief,
+    customers: FloatArray,
+    price_column: int,
+    prices: FloatArray,
+    strategy: str,
+    rng: np.random.Generator | None = None,
+) -> Iterator[FloatArray]:
+    """Yield what `strategy` takes for the log chance of each customer at each price.
+
+    `customers` are rows of X, whatever their price. The results come in pieces of
+    shape (some customers, n_prices), to bound the memory.
+    """
+    step = max(1, _ENTRIES_AT_ONCE // (len(prices) * customers.shape[1]))
+    for start in range(0, len(customers), step):
+        piece = customers[start : start + step]
+        quotes = np.repeat(piece, len(prices), axis=0)
+        quotes[:, price_column] = np.tile(prices, len(piece))
+        log_odds, variance = belief.logits(quotes)
+        if strategy == "bayes_greedy":
+            log_odds = predictive_log_odds(log_odds, variance)
+        elif strategy == "thompson":
+            assert rng is not None
+            draws = belief.coefficients(
+                rng.normal(size=(len(piece), len(belief.shift)))
+            )
+            log_odds = np.sum(
+                belief.rows(quotes) * draws.repeat(len(prices), 0), axis=1
+            )
+        yield log_expit(log_odds).reshape(len(piece), len(prices))

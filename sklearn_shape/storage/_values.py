@@ -1,0 +1,134 @@
+"""Plain state as strict JSON, and back, without the loss of a bit.
+
+What JSON lacks becomes an object with a ``"__type__"``. A file chooses only among the
+types listed here: no name in it is ever imported or looked up elsewhere.
+"""
+
+import base64
+import importlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_shape.data import as_matrix, column_names
+
+_TYPE = "__type__"
+_NUMERIC_TYPES = {
+    name: np.dtype(name).newbyteorder("<")
+    for name in ["bool", "float16", "float32", "float64"]
+    + [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
+}
+_ITEM_TYPES = {"U": str, "O": object}
+_BIT_GENERATORS = {
+    name: getattr(np.random, name)
+    for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
+}
+_TABLE_LIBRARIES = ("pandas", "polars")
+
+
+def encode(value: Any) -> Any:
+    """Return `value` as what `json.dumps` takes, or raise a ValueError."""
+    if isinstance(value, np.generic):
+        value = float(value) if isinstance(value, np.floating) else value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {_TYPE: "float", "text": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, tuple):
+        return {_TYPE: "tuple", "items": encode(list(value))}
+    if isinstance(value, range):
+        return {_TYPE: "range", "bounds": [value.start, value.stop, value.step]}
+    if isinstance(value, dict) and all(type(k) is str and k != _TYPE for k in value):
+        return {key: encode(item) for key, item in value.items()}
+    if isinstance(value, np.random.Generator):
+        return _encode_generator("generator", value.bit_generator.state)
+    if isinstance(value, np.random.RandomState):
+        return _encode_generator("random_state", value.get_state(legacy=False))
+    library = type(value).__module__.partition(".")[0]
+    if library in _TABLE_LIBRARIES and (names := column_names(value)):
+        rows = encode(as_matrix(value, "a data frame"))
+        return {_TYPE: "table", "library": library, "names": names, "rows": rows}
+    if hasattr(value, "__array__"):
+        return _encode_array(np.asarray(value))
+    raise ValueError(f"a {type(value).__name__} is not plain data")
+
+
+def decode(fields: dict[str, Any]) -> Any:
+    """Undo `encode` for one JSON object, as the `object_hook` of `json.loads`."""
+    return _DECODERS[fields.pop(_TYPE)](**fields) if _TYPE in fields else fields
+
+
+def _encode_array(array: NDArray[Any]) -> dict[str, Any]:
+    shape = list(array.shape)
+    if array.dtype.kind in _ITEM_TYPES:
+        items = encode(array.ravel().tolist())
+        return {
+            _TYPE: "items",
+            "kind": array.dtype.kind,
+            "shape": shape,
+            "items": items,
+        }
+    if array.dtype.name not in _NUMERIC_TYPES:
+        raise ValueError(f"an array of {array.dtype} is not plain data")
+    # The layout is kept because it decides the order of sums, and so their last bits.
+    order: Any = "F" if np.isfortran(array) else "C"
+    data = array.astype(_NUMERIC_TYPES[array.dtype.name], copy=False).tobytes(order)
+    return {
+        _TYPE: "array",
+        "dtype": array.dtype.name,
+        "shape": shape,
+        "order": order,
+        "data": base64.b64encode(data).decode(),
+    }
+
+
+def _encode_generator(kind: str, state: Any) -> dict[str, Any]:
+    if state["bit_generator"] not in _BIT_GENERATORS:
+        raise ValueError(f"the bit generator {state['bit_generator']} is not NumPy's")
+    return {_TYPE: kind, "state": encode(state)}
+
+
+def _decode_array(dtype: str, shape: list[int], order: Any, data: str) -> NDArray[Any]:
+    flat = np.frombuffer(base64.b64decode(data, validate=True), _NUMERIC_TYPES[dtype])
+    return flat.astype(dtype).reshape(shape, order=order)
+
+
+def _decode_table(library: str, names: list[str], rows: NDArray[Any]) -> Any:
+    if library not in _TABLE_LIBRARIES:
+        raise KeyError(library)
+    try:
+        table = importlib.import_module(library).DataFrame
+    except ImportError:  # The policy works as well on the bare numbers.
+        return rows
+    return table(dict(zip(names, rows.T, strict=True)))
+
+
+def _decode_generator(state: dict[str, Any]) -> np.random.Generator:
+    bits = _BIT_GENERATORS[state["bit_generator"]]()
+    bits.state = state
+    return np.random.Generator(bits)
+
+
+def _decode_random_state(state: Any) -> np.random.RandomState:
+    generator = np.random.RandomState(_BIT_GENERATORS[state["bit_generator"]]())
+    generator.set_state(state)
+    return generator
+
+
+_DECODERS: dict[str, Callable[..., Any]] = {
+    "array": _decode_array,
+    "float": lambda text: float(text),
+    "generator": _decode_generator,
+    "items": lambda kind, shape, items: np.array(items, _ITEM_TYPES[kind]).reshape(
+        shape
+    ),
+    "random_state": _decode_random_state,
+    "range": lambda bounds: range(*bounds),
+    "table": _decode_table,
+    "tuple": lambda items: tuple(items),
+}
