@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.data import Design
+from sklearn_shape.data import Design, Scaling, check_number, check_option
 from sklearn_shape.data._arrays import to_float
+from sklearn_shape.kriging._likelihood import Model
 
 # One matrix of this size takes 0.8 GB, and a fit holds four.
 MAX_ROWS = 10_000
@@ -30,6 +31,51 @@ def refuse_large(design: Design) -> None:
     )
 
 
+def check_model(
+    estimator: Any, design: Design, x_scaling: Scaling, y_scaling: Scaling
+) -> Model:
+    """Validate the estimator's choices, and put them in standardised units."""
+    widths, n_features = x_scaling.scale, design.points.shape[1]
+    # A constant column says nothing of the amplitude along it, nor, unless its slopes
+    # were observed, of the surface.
+    is_unseen = is_constant = np.ptp(design.points, axis=0) == 0
+    if design.gradients is not None:
+        is_unseen = is_constant & np.isnan(design.gradients).all(axis=0)
+    variance = np.nan
+    lengths = np.where(is_unseen, np.inf, np.nan)
+    slopes = np.where(is_constant, 0.0, np.nan)
+
+    if (given := estimator.process_variance) is not None:
+        variance = check_number(given, "process_variance", above=0)
+        variance /= float(y_scaling.scale) ** 2
+        _refuse_extreme("process_variance", abs(np.log(variance)))
+    if (given := estimator.length_scale) is not None:
+        lengths = per_column(
+            given, "length_scale", n_features, positive=True, finite=False
+        )
+        lengths /= widths
+        _refuse_extreme("length_scale", -2 * np.log(lengths.min()))
+    if (given := estimator.amplitude_slope) is not None:
+        slopes = per_column(given, "amplitude_slope", n_features) * widths
+        _refuse_extreme("amplitude_slope", np.abs(slopes).sum())
+    return Model(
+        check_option(estimator.kernel, "kernel", ("gaussian", "matern")),
+        check_option(estimator.trend, "trend", ("constant", "linear")),
+        variance,
+        lengths,
+        slopes,
+    )
+
+
+def _refuse_extreme(name: str, log_factor: float) -> None:
+    """Raise if a fixed value would scale the covariances toward overflow."""
+    if log_factor > 200:
+        raise ValueError(
+            f"{name} is out of all proportion to the data. Give it in the units of X "
+            "and y, or pass None to fit it."
+        )
+
+
 def per_column(
     value: Any,
     name: str,
@@ -42,8 +88,8 @@ def per_column(
     numbers = to_float(value, name)
     if numbers.shape not in ((), (n_features,)):
         raise ValueError(
-            f"{name} must be a number, or one for each of X's {n_features} columns; got "
-            f"shape {numbers.shape}."
+            f"{name} must be a number, or one for each of X's {n_features} columns; "
+            f"got shape {numbers.shape}."
         )
     if positive and not (numbers > 0).all():
         raise ValueError(f"{name} must be positive; got {value!r}.")

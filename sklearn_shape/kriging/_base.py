@@ -15,18 +15,15 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import (
-    Design,
     check_flag,
     check_integer,
-    check_number,
     check_observations,
-    check_option,
     check_queries,
     check_seed,
     pool_ties,
     replication_scatter,
 )
-from sklearn_shape.kriging._arguments import MAX_ROWS, per_column, refuse_large
+from sklearn_shape.kriging._arguments import MAX_ROWS, check_model, refuse_large
 from sklearn_shape.kriging._design import fill_box, leave_one_out, variance_reductions
 from sklearn_shape.kriging._likelihood import Likelihood, Model
 from sklearn_shape.kriging._means import Means, choose_units, standardize
@@ -106,7 +103,8 @@ n_features + 1), default=None
         self._x_scaling, self._y_scaling = choose_units(design)
         self._means = standardize(design, scatter, self._x_scaling, self._y_scaling)
         rng = np.random.default_rng(check_seed(self.random_state))
-        optimum = self._optimize(self._means, self._model(design), rng)
+        model = check_model(self, design, self._x_scaling, self._y_scaling)
+        optimum = self._optimize(self._means, model, rng)
         if not optimum.converged:
             warnings.warn(
                 "The search for the hyperparameters ran out of iterations. Try "
@@ -271,38 +269,6 @@ n_features + 1), default=None
     def _search(self, likelihood: Likelihood, rng: np.random.Generator) -> Optimum:
         n_starts = check_integer(self.n_starts, "n_starts", at_least=1)
         return search(likelihood, n_starts, rng)
-
-    def _model(self, design: Design) -> Model:
-        """Validate the constructor's arguments, and put them in standardised units."""
-        widths = self._x_scaling.scale
-        variance = np.nan
-        if self.process_variance is not None:
-            variance = check_number(self.process_variance, "process_variance", above=0)
-        # A constant column says nothing of the amplitude along it, nor, unless its
-        # slopes were observed, of the surface.
-        is_constant = np.ptp(design.points, axis=0) == 0
-        is_unseen = is_constant.copy()
-        if design.gradients is not None:
-            is_unseen &= np.isnan(design.gradients).all(axis=0)
-        lengths = np.where(is_unseen, np.inf, np.nan)
-        if self.length_scale is not None:
-            lengths = per_column(
-                self.length_scale,
-                "length_scale",
-                len(widths),
-                positive=True,
-                finite=False,
-            )
-        slopes = np.where(is_constant, 0.0, np.nan)
-        if self.amplitude_slope is not None:
-            slopes = per_column(self.amplitude_slope, "amplitude_slope", len(widths))
-        return Model(
-            kernel=check_option(self.kernel, "kernel", ("gaussian", "matern")),
-            trend=check_option(self.trend, "trend", ("constant", "linear")),
-            variance=float(variance / self._y_scaling.scale**2),
-            length_scale=lengths / widths,
-            amplitude_slope=slopes * widths,
-        )
 
     def _standard_points(self, X: ArrayLike) -> FloatArray:
         points = check_queries(self, X)

@@ -160,7 +160,7 @@ def condition(
         [probes.linear_basis() @ trend_terms, measurements.readings]
     )
     white = blas.dtrsm(1.0, cholesky, columns, lower=True)
-    trend_q, trend_r = np.linalg.qr(white[:, :-1])
+    trend_q, trend_r = _thin_qr(white[:, :-1])
     projected = trend_q.T @ white[:, -1]
     residual = white[:, -1] - trend_q @ projected
     pivots = np.concatenate([cholesky.diagonal(), np.abs(trend_r.diagonal())])
@@ -176,3 +176,12 @@ def condition(
         dual=blas.dtrsv(cholesky, residual, lower=True, trans=True),
         loss=float(np.log(pivots).sum() + 0.5 * residual @ residual),
     )
+
+
+def _thin_qr(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Do as `numpy.linalg.qr`, whose overhead is a tenth of a small fit.
+
+    Below its diagonal, the second factor holds numbers that are not to be read.
+    """
+    packed, scales, _, _ = lapack.dgeqrf(columns)
+    return lapack.dorgqr(packed, scales)[0], packed[: len(scales)]

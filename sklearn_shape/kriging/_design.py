@@ -52,7 +52,7 @@ def leave_one_out(conditional: Conditional) -> HeldOut:
         weights[:, point] -= projection[:, rows] @ change
     noise_covariance = np.zeros_like(variance)
     if shared_noise is not None:
-        noise_covariance = np.einsum("ij,ij->j", weights[probes.is_value], shared_noise)
+        noise_covariance = (weights * shared_noise[:, probes.is_value]).sum(axis=0)
     return HeldOut(measurements.readings @ weights, variance, noise_covariance)
 
 

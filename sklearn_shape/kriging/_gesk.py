@@ -11,11 +11,11 @@ from sklearn_shape.kriging._arguments import per_column
 from sklearn_shape.kriging._base import BaseKriging
 from sklearn_shape.kriging._likelihood import Likelihood, Model
 from sklearn_shape.kriging._means import Means
-from sklearn_shape.kriging._newton import Optimum
+from sklearn_shape.kriging._newton import Optimum, resume
 from sklearn_shape.kriging._steps import (
     AUTO_STEP,
     PENALTIES,
-    held_out_error,
+    cross_validate,
     imse_fit,
     pmle_fit,
 )
@@ -39,8 +39,8 @@ default="auto"
         ``penalty * sum(step**2)``; both stay within half the spacing.
     penalty : "cv" or float, default="cv"
         The penalty of "pmle" and "imse", for X scaled to the unit cube and y
-        standardised. "cv" takes the one of five that best predicts each design point
-        from the others.
+        standardised. "cv" tries five, and takes the shortest steps that predict each
+        design point from the others within a standard error of the best.
     extrapolation : {"axes", "diagonal"}, default="axes"
         "axes" adds a point along each column. "diagonal" adds one point along all at
         once, which is cheaper but keeps one directional derivative of the gradient.
@@ -130,21 +130,25 @@ default="auto"
         else:
             rule = "fixed"
             steps = per_column(self.step_size, "step_size", len(widths), positive=True)
-            steps /= widths
+            steps = np.maximum(steps / widths, 1e-100)  # Its square must not vanish.
         penalties = self._penalties(rule)
 
-        optimum = self._search(Likelihood(means, model, steps), rng)
+        likelihood = Likelihood(means, model, steps)
+        if rule != "fixed" and self.extrapolation == "axes":
+            # The limit of short steps has about this optimum, and is quicker.
+            optimum = resume(likelihood, self._search(Likelihood(means, model), rng))
+        else:
+            optimum = self._search(likelihood, rng)
         self.penalty_ = None
         if rule in PENALTIES and np.isfinite(means.outputs[:, 1:]).any():
             if rule == "pmle":
-                fits = (pmle_fit(optimum, penalty) for penalty in penalties)
+                fits = [pmle_fit(optimum, penalty) for penalty in penalties]
             else:
                 guide = self._search(Likelihood(means.without_gradients(), model), rng)
-                fits = (imse_fit(optimum, guide, penalty) for penalty in penalties)
-            self.penalty_, optimum = min(
-                zip(penalties, fits, strict=True),
-                key=lambda pair: held_out_error(pair[1]),
-            )
+                fits = [imse_fit(optimum, guide, penalty) for penalty in penalties]
+            chosen = cross_validate(fits) if len(fits) > 1 else 0
+            self.penalty_, optimum = penalties[chosen], fits[chosen]
+        assert optimum.likelihood.steps is not None
         self.step_size_ = optimum.likelihood.steps * widths
         return optimum
 

@@ -140,6 +140,12 @@ class Likelihood:
         )
         return matrix[self.is_free][:, self.is_free] + self.prior_precision
 
+    def step_units(self, trial: Trial) -> FloatArray:
+        """Return a change in each free hyperparameter that is about equally bold."""
+        # The smoother the process, the more a slope in its amplitude matters.
+        slopes = np.minimum(1.0, 0.5 / trial.conditional.process.length_scale)
+        return self._join(1.0, 1.0, slopes, 1.0)[self.is_free]
+
     def _join(self, *parts: FloatArray | float) -> FloatArray:
         """Lay the variance, lengths, slopes and noise end to end, repeating numbers."""
         d = self.means.points.shape[1]

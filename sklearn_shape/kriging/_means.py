@@ -48,7 +48,7 @@ class Means:
     @property
     def spacing(self) -> float:
         """The distance between neighbours, were the points on a regular grid."""
-        n_varying = max(np.count_nonzero(np.ptp(self.points, axis=0)), 1)
+        n_varying = max(int(np.count_nonzero(np.ptp(self.points, axis=0))), 1)
         return 1.0 / max(len(self.points) ** (1.0 / n_varying) - 1.0, 1.0)
 
     def take(self, chosen: IntArray) -> Means:
@@ -167,9 +167,13 @@ def _moderated_variances(squares: FloatArray, freedom: FloatArray) -> FloatArray
         return np.full(len(squares), pooled)
     half = freedom[varies] / 2
     logs = np.log(squares[varies] / 2) - digamma(half)
-    excess = logs.var(ddof=1) - polygamma(1, half).mean()
+    # The spread that chance would give, raised by its own standard error.
+    chance = polygamma(1, half).mean() * (1 + 2 / np.sqrt(len(logs)))
+    excess = logs.var(ddof=1) - chance
+    if excess <= 0:
+        return np.full(len(squares), pooled)
     # About the solution of trigamma(prior_half) = excess.
-    prior_half = 0.5 + 1 / max(excess, 1e-6)
+    prior_half = 0.5 + 1 / excess
     prior_squares = 2 * np.exp(logs.mean() + digamma(prior_half))
     moderated = (squares + prior_squares) / (freedom + 2 * prior_half)
     return np.where(freedom > 0, moderated, pooled)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
+from sklearn_shape._linalg import jittered_cholesky, outer, standard_deviations
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._probes import Probes
+from sklearn_shape.kriging._process import Process
 
 
 @stored("kriging.measurements")
@@ -25,8 +28,8 @@ class Measurements:
         The row and column of each pair of probes at one design point.
     noise : ndarray of shape (n_cells,)
         The known covariance of those pairs.
-    shared_noise : ndarray of shape (n_points, n_points) or None
-        The covariance between the values of different points.
+    shared_noise : ndarray of shape (n_rows, n_rows) or None
+        The further covariance that common random numbers bring.
     noise_shares : ndarray of shape (n_rows, n_outputs)
         How much of each output's learned noise variance falls on each row.
     """
@@ -43,8 +46,7 @@ class Measurements:
         matrix[tuple(self.noise_cells)] += self.noise
         matrix.flat[:: len(matrix) + 1] += self.noise_shares @ learned_noise
         if self.shared_noise is not None:
-            values = self.probes.is_value
-            matrix[np.ix_(values, values)] += self.shared_noise
+            matrix += self.shared_noise
 
 
 def measure(
@@ -52,8 +54,8 @@ def measure(
 ) -> Measurements:
     """Read the gradients as slopes or, given ``steps``, as difference quotients.
 
-    A value and its linear extrapolation over a step say just what the value and a
-    difference quotient say, and the quotient stays well conditioned as the step shrinks.
+    A value and its linear extrapolation say just what the value and a difference
+    quotient say, and the quotient stays well conditioned as the step shrinks.
     """
     n_points, n_outputs = means.outputs.shape
     n_features = means.points.shape[1]
@@ -93,9 +95,35 @@ def measure(
         readings[kept],
         np.stack([rows[point, first], rows[point, second]]),
         noise[point, first, second],
-        means.shared_noise,
+        _shared_noise(means, probes),
         (mixing**2 * means.noise_shares[:, None, :])[kept],
     )
+
+
+def _shared_noise(means: Means, probes: Probes) -> FloatArray | None:
+    """Extend the covariance between the values to the slopes.
+
+    Under common random numbers, the values' errors are largely one smooth function of
+    x, whose derivative is an error in the slopes. Values and slopes then agree, and a
+    model that left this out would take their agreement for precision.
+    """
+    if means.shared_noise is None or probes.is_value.all():
+        return means.shared_noise
+    variances = np.diag(means.noise[:, 0, 0])
+    correlations = means.shared_noise / outer(standard_deviations(variances))
+    # As much variance as can be is left independent, and has no derivative.
+    smooth_share = -np.linalg.eigvalsh(correlations)[0]
+    smooth = means.shared_noise + smooth_share * variances
+
+    n_features = means.points.shape[1]
+    spline = Process("matern", 1.0, np.full(n_features, 2.0), np.zeros(n_features))
+    values = Probes.values_at(means.points)
+    factor = jittered_cholesky(spline.covariance(values), min_jitter=1e-8)
+    spread = linalg.cho_solve((factor, True), spline.covariance(values, probes))
+    spread[:, probes.is_value] = np.eye(len(values))
+    covariance = spread.T @ smooth @ spread
+    covariance[np.ix_(probes.is_value, probes.is_value)] = means.shared_noise
+    return covariance
 
 
 def _shifts(means: Means, steps: FloatArray) -> FloatArray:

@@ -1,95 +1,114 @@
 """A trust-region Newton method for the likelihood, within bounds.
 
-Each evaluation factorises a matrix, so their number decides the time of a fit. With the
-average information for a Hessian, it is a third to a half of what L-BFGS needs.
+Each evaluation factorises a matrix, so their number decides the time of a fit. This
+method needs under half as many as L-BFGS. Its Hessian is ``C M C'``, where ``C C'`` is
+the likelihood's own curvature, and BFGS updates learn the correction ``M``.
 """
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
+from sklearn_shape._linalg import jittered_cholesky, outer
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._likelihood import Likelihood, Trial
 
 # In log-likelihood: a tenth of a standard error from the optimum costs this much.
 TOLERANCE = 0.005
 MAX_ITERATIONS = 300
-_N_SECANTS = 4
 # If steps this short still fail, rounding has swamped what is left to gain.
 _MIN_RADIUS = 1e-4
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a search ended, and the curvature of its likelihood there."""
+    """Where a descent ended, with the curvature and its correction there."""
 
     likelihood: Likelihood
     trial: Trial
     curvature: FloatArray
+    correction: FloatArray
     converged: bool
 
+    def absorbs(self, trial: Trial) -> bool:
+        """Say whether ``trial`` is worse, and within two standard errors of here."""
+        gap = trial.position - self.trial.position
+        return trial.loss > self.trial.loss and float(gap @ self.curvature @ gap) < 4
 
-def descend(likelihood: Likelihood, trial: Trial) -> Optimum:
-    """Go from ``trial`` to a local minimum of the loss."""
+
+def descend(
+    likelihood: Likelihood,
+    trial: Trial,
+    correction: FloatArray | None = None,
+    known: Optimum | None = None,
+) -> Optimum:
+    """Go from ``trial`` to a local minimum of the loss.
+
+    ``correction`` is that of a similar problem. A descent that is bound for the
+    ``known`` optimum returns it early.
+    """
+    if correction is None:
+        correction = np.eye(len(trial.position))
     if not trial.position.size:
-        return Optimum(likelihood, trial, np.empty((0, 0)), True)
+        return Optimum(likelihood, trial, correction, correction, True)
     lower, upper = likelihood.lower, likelihood.upper
-    secants: deque[tuple[FloatArray, FloatArray]] = deque(maxlen=_N_SECANTS)
     gradient, curvature = likelihood.gradient(trial), likelihood.curvature(trial)
-    radius = 2.0
+    root, radius = jittered_cholesky(curvature), 2.0
     for _ in range(MAX_ITERATIONS):
-        hessian = _match_secants(curvature, secants)
-        can_move = np.where(
-            gradient > 0, trial.position > lower, trial.position < upper
-        )
-        sizes, axes = np.linalg.eigh(hessian[can_move][:, can_move])
-        sizes, slopes = np.maximum(sizes, 1e-4), gradient[can_move] @ axes
+        hessian = root @ correction @ root.T
+        moves = np.where(gradient > 0, trial.position > lower, trial.position < upper)
+        basis = np.diag(likelihood.step_units(trial))[:, moves]
+        sizes, axes = np.linalg.eigh(basis.T @ hessian @ basis)
+        sizes, basis = np.maximum(sizes, 1e-8), basis @ axes
+        slopes = gradient @ basis
         if 0.5 * (slopes**2 / sizes).sum() < TOLERANCE or radius < _MIN_RADIUS:
-            return Optimum(likelihood, trial, curvature, True)
+            return Optimum(likelihood, trial, curvature, correction, True)
 
-        step = np.zeros_like(gradient)
-        step[can_move] = axes @ _step_within(radius, sizes, slopes)
-        length = float(np.linalg.norm(step))
-        candidate = likelihood.evaluate(np.clip(trial.position + step, lower, upper))
-        step = candidate.position - trial.position
-        gain = trial.loss - candidate.loss
+        move = _step_within(radius, sizes, slopes)
+        position = np.clip(trial.position + basis @ move, lower, upper)
+        candidate, step = likelihood.evaluate(position), position - trial.position
+        if known is not None and known.absorbs(candidate):
+            return known
+        gain, length = trial.loss - candidate.loss, float(np.linalg.norm(move))
         promised = abs(gradient @ step + 0.5 * step @ hessian @ step)
         if gain > 0.6 * promised:
             radius = max(radius, 2 * length)
         elif not gain > 0.25 * promised:
             radius = length / 3
         if gain > 0:
-            trial, previous = candidate, gradient
+            trial, old_gradient, old_root = candidate, gradient, root
             gradient, curvature = (
                 likelihood.gradient(trial),
                 likelihood.curvature(trial),
             )
-            secants.append((step, gradient - previous))
-    return Optimum(likelihood, trial, curvature, False)
+            root = jittered_cholesky(curvature)
+            midway = (root + old_root) / 2
+            change = blas.dtrsv(midway, gradient - old_gradient, lower=True)
+            correction = _bfgs_update(correction, step @ midway, change)
+    return Optimum(likelihood, trial, curvature, correction, False)
 
 
-def _match_secants(
-    hessian: FloatArray, secants: Iterable[tuple[FloatArray, FloatArray]]
+def resume(likelihood: Likelihood, similar: Optimum) -> Optimum:
+    """Descend from the optimum of a problem that differs only in its steps."""
+    start = likelihood.evaluate(similar.trial.position)
+    return descend(likelihood, start, similar.correction)
+
+
+def _bfgs_update(
+    matrix: FloatArray, step: FloatArray, change: FloatArray
 ) -> FloatArray:
-    """Correct ``hessian`` by damped BFGS updates, for what recent steps have shown."""
-    for step, change in secants:
-        expected = hessian @ step
-        modelled, seen = step @ expected, step @ change
-        if min(modelled, seen) <= 0:
-            continue
-        if seen < 0.2 * modelled:
-            share = 0.8 * modelled / (modelled - seen)
-            change, seen = share * change + (1 - share) * expected, 0.2 * modelled
-        hessian = (
-            hessian
-            - expected[:, None] * (expected / modelled)
-            + change[:, None] * (change / seen)
-        )
-    return hessian
+    """Make ``matrix @ step`` equal ``change``, damped so that it stays definite."""
+    expected = matrix @ step
+    modelled, seen = step @ expected, step @ change
+    if min(modelled, seen) <= 0:
+        return matrix
+    if seen < 0.2 * modelled:
+        share = 0.8 * modelled / (modelled - seen)
+        change, seen = share * change + (1 - share) * expected, 0.2 * modelled
+    return matrix - outer(expected) / modelled + outer(change) / seen
 
 
 def _step_within(radius: float, sizes: FloatArray, slopes: FloatArray) -> FloatArray:

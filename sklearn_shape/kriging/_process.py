@@ -16,9 +16,9 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.kriging._probes import Probes
 
-# For a step of s length scales, subtracting covariances loses eps / s**2 of a quotient's
-# variance, while the slope at the step's midpoint is within about s**2 / 4 of it. Below
-# this s the midpoint stands in for the quotient, so that rounding stays below 1e-10.
+# A quotient over s length scales is found by subtracting covariances, which loses
+# eps / s**2 of its variance. Below this s, the slope at the step's midpoint stands in
+# for it: their covariances agree to about s**2, and no digits are lost.
 _SHORT_STEP = 0.005
 
 
@@ -44,6 +44,18 @@ class _Expansion:
             matrix[self.rows] /= self.steps[:, None]
             parents, firsts = np.unique(self.parents, return_index=True)
             matrix[parents] -= np.add.reduceat(matrix[self.rows], firsts)
+
+    def weighted_by(self, vector: FloatArray) -> _Expansion:
+        """Return terms, one to a site, that add up to ``vector`` times the probes."""
+        column = vector.reshape(-1, 1).copy()
+        self.difference_transposed(column)
+        is_new = np.any(self.sites[:, 1:] != self.sites[:, :-1], axis=0)
+        firsts = np.flatnonzero(np.append(True, is_new))
+        weights = np.add.reduceat(self.weights * column.T, firsts, axis=1)
+        none = np.empty(0, dtype=np.intp)
+        return _Expansion(
+            self.sites[:, firsts].copy(), weights.copy(), none, none, np.empty(0)
+        )
 
 
 @stored("kriging.process")
@@ -99,9 +111,9 @@ class Process:
         from sklearn_shape.kriging._kernels import weighted_derivatives
 
         left, right = self._expand_both(probes, others)
-        column = vector.reshape(-1, 1).copy()
-        right.difference_transposed(column)
-        result = weighted_derivatives(*self._arguments(right, left), False, column).T
+        right = right.weighted_by(vector)
+        ones = np.ones((right.sites.shape[1], 1))
+        result = weighted_derivatives(*self._arguments(right, left), False, ones).T
         left.difference(result)
         return result
 
@@ -109,18 +121,19 @@ class Process:
         # The bound keeps queries far beyond the design finite.
         return np.exp(np.minimum(points @ self.amplitude_slope, 100.0))
 
-    def _arguments(self, left: _Expansion, right: _Expansion) -> tuple:
+    def _arguments(
+        self, left: _Expansion, right: _Expansion
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, bool]:
         precision, matern = self.length_scale**-2.0, self.kernel == "matern"
         return left.sites, left.weights, right.sites, right.weights, precision, matern
 
     def _expand_both(
         self, probes: Probes, others: Probes | None
     ) -> tuple[_Expansion, _Expansion]:
-        only_values = probes.is_value.all() and (
-            others is None or others.is_value.all()
-        )
+        others = probes if others is None else others
+        only_values = bool(probes.is_value.all() and others.is_value.all())
         left = self._expand(probes, only_values)
-        return left, left if others is None else self._expand(others, only_values)
+        return left, left if others is probes else self._expand(others, only_values)
 
     def _expand(self, probes: Probes, only_values: bool) -> _Expansion:
         sites, directions, is_value = probes.points, probes.directions, probes.is_value

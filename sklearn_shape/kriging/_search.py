@@ -14,7 +14,8 @@ from sklearn_shape.kriging._newton import TOLERANCE, Optimum, descend
 
 # Above this many measurements, the starts are tried on a share of the design points.
 _MAX_ROWS_FOR_STARTS = 300
-_COARSE_SHARE = 0.3
+_COARSE_SHARE = 0.25
+_MIN_POINTS_TO_THIN = 40
 _LONGEST_START = 2.0
 _N_RUNGS = 6
 _DRAWS_PER_START = 3
@@ -24,37 +25,37 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
     """Return the best optimum that ``n_starts`` descents reach.
 
     The first start is the best of a fixed ladder of length scales, and the others are
-    random. A large problem descends once, from the optimum of a part of its points or
-    from the ladder, whichever is better.
+    random. A large problem tries them on a part of its points, and descends once.
     """
+    means = likelihood.means
     if not likelihood.is_free.any():
         return descend(likelihood, likelihood.evaluate(np.empty(0)))
-    means = likelihood.means
-    shortest = _shortest_start(means.points)
-    noise_levels = (1e-3, 0.3) if means.noise_shares.any() else (1.0,)
-    starts = [
-        _start(likelihood, length, level)
-        for length in np.geomspace(shortest, _LONGEST_START, _N_RUNGS)
-        for level in noise_levels
-    ]
-    if (
-        len(likelihood.measurements.probes) > _MAX_ROWS_FOR_STARTS
-        and len(means.points) > 20
-    ):
-        coarse = Likelihood(_thin(means), likelihood.model, likelihood.steps)
-        found = likelihood.position_of(search(coarse, n_starts, rng).trial.conditional)
-        # Only the shorter rungs can find detail that the part was too sparse to show.
-        starts = [found, *starts[: len(starts) // 2]]
-        n_starts = 1
+    lengths = np.geomspace(_shortest_start(means.points), _LONGEST_START, _N_RUNGS)
+    is_large = len(likelihood.measurements.probes) > _MAX_ROWS_FOR_STARTS
+    if is_large and len(means.points) >= _MIN_POINTS_TO_THIN:
+        part = Likelihood(_thin(means), likelihood.model, likelihood.steps)
+        coarse = search(part, n_starts, rng)
+        start = likelihood.evaluate(likelihood.position_of(coarse.trial.conditional))
+        # Short length scales can find detail that the part was too sparse to show.
+        detailed = _best_of(likelihood, _ladder(likelihood, lengths[1:2]))
+        if detailed.loss < start.loss:
+            return descend(likelihood, detailed)
+        is_alike = np.array_equal(part.is_free, likelihood.is_free)
+        return descend(likelihood, start, coarse.correction if is_alike else None)
 
-    best = descend(likelihood, _best_of(likelihood, starts))
+    best = descend(likelihood, _best_of(likelihood, _ladder(likelihood, lengths)))
     for _ in range(n_starts - 1):
-        draws = (_draw(likelihood, shortest, rng) for _ in range(_DRAWS_PER_START))
-        optimum = descend(likelihood, _best_of(likelihood, draws))
+        draws = (_draw(likelihood, lengths[0], rng) for _ in range(_DRAWS_PER_START))
+        optimum = descend(likelihood, _best_of(likelihood, draws), known=best)
         # The margin keeps the seed from mattering when all starts find one optimum.
         if optimum.trial.loss < best.trial.loss - 10 * TOLERANCE:
             best = optimum
     return best
+
+
+def _ladder(likelihood: Likelihood, lengths: FloatArray) -> list[FloatArray]:
+    levels = (1e-3, 0.3) if likelihood.means.noise_shares.any() else (1.0,)
+    return [_start(likelihood, length, level) for length in lengths for level in levels]
 
 
 def _best_of(likelihood: Likelihood, starts: Iterable[FloatArray]) -> Trial:

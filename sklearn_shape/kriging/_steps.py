@@ -5,7 +5,7 @@ Both criteria are those of chapter 3 of Qu (2014), in standardised units.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from sklearn_shape.kriging._conditional import (
 from sklearn_shape.kriging._design import fill_box, leave_one_out
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._measurements import measure
-from sklearn_shape.kriging._newton import TOLERANCE, Optimum, descend
+from sklearn_shape.kriging._newton import TOLERANCE, Optimum, descend, resume
 from sklearn_shape.kriging._probes import Probes
 
 # Shares of the spacing. Extrapolation is biased in proportion to the step, and nothing
@@ -51,9 +51,9 @@ def pmle_fit(pilot: Optimum, penalty: float) -> Optimum:
     steps = np.full(means.points.shape[1], np.sqrt(2 * penalty / len(means.points)))
     for _ in range(_MAX_ROUNDS):
         steps, converged = _best_steps(criterion, steps, means.spacing)
-        likelihood = Likelihood(means, optimum.likelihood.model, steps)
+        likelihood = Likelihood(means, pilot.likelihood.model, steps)
         start = likelihood.evaluate(optimum.trial.position)
-        optimum = descend(likelihood, start)
+        optimum = descend(likelihood, start, optimum.correction)
         if start.loss - optimum.trial.loss < TOLERANCE:
             return replace(optimum, converged=optimum.converged and converged)
     return replace(optimum, converged=False)
@@ -77,15 +77,22 @@ def imse_fit(pilot: Optimum, guide: Optimum, penalty: float) -> Optimum:
 
     start = np.full(means.points.shape[1], 0.1 * means.spacing)
     steps, converged = _best_steps(criterion, start, means.spacing)
-    likelihood = Likelihood(means, pilot.likelihood.model, steps)
-    optimum = descend(likelihood, likelihood.evaluate(pilot.trial.position))
+    optimum = resume(Likelihood(means, pilot.likelihood.model, steps), pilot)
     return replace(optimum, converged=optimum.converged and converged)
 
 
-def held_out_error(optimum: Optimum) -> float:
-    """Return the squared error of predicting each design point from the others."""
-    predictions = leave_one_out(optimum.trial.conditional).mean
-    return np.nansum((predictions - optimum.likelihood.means.outputs[:, 0]) ** 2)
+def cross_validate(fits: Sequence[Optimum]) -> int:
+    """Return the first fit that predicts held-out points about as well as the best.
+
+    A few design points rank the fits unreliably, and long steps are the costly mistake,
+    so a later fit must lead by more than the standard error of its lead.
+    """
+    values = fits[0].likelihood.means.outputs[:, 0]
+    held_out = [leave_one_out(fit.trial.conditional).mean for fit in fits]
+    squares = np.nan_to_num(held_out - values) ** 2
+    excess = squares - squares[squares.mean(axis=1).argmin()]
+    margin = excess.std(axis=1) / np.sqrt(max(len(values) - 1, 1))
+    return int(np.argmax(excess.mean(axis=1) <= margin))
 
 
 def _with_steps(
