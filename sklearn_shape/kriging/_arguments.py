@@ -9,7 +9,7 @@ from sklearn_shape.data import Design, Scaling, check_number, check_option
 from sklearn_shape.data._arrays import to_float
 from sklearn_shape.kriging._likelihood import Model
 
-# One matrix of this size takes 0.8 GB, and a fit holds four.
+# One matrix of this size takes 0.8 GB, and a fit holds about five.
 MAX_ROWS = 10_000
 
 

@@ -97,9 +97,9 @@ n_features + 1), default=None
         )
         design = pool_ties(data)
         refuse_large(design)
-        scatter = (
-            replication_scatter(data, design) if joint_covariance is None else None
-        )
+        scatter = None
+        if joint_covariance is None:
+            scatter = replication_scatter(data, design)
         self._x_scaling, self._y_scaling = choose_units(design)
         self._means = standardize(design, scatter, self._x_scaling, self._y_scaling)
         rng = np.random.default_rng(check_seed(self.random_state))
@@ -156,12 +156,11 @@ n_features + 1), default=None
                 f"{MAX_ROWS:,}. Use return_std=True, which has no limit."
             )
         mean = self._y_scaling.invert(self._posterior.mean(points))
+        unit = self._y_scaling.scale
         if return_std:
-            return mean, np.sqrt(
-                self._posterior.variance(points)
-            ) * self._y_scaling.scale
+            return mean, unit * np.sqrt(self._posterior.variance(points))
         if return_cov:
-            return mean, self._posterior.covariance(points) * self._y_scaling.scale**2
+            return mean, unit**2 * self._posterior.covariance(points)
         return mean
 
     def predict_gradient(self, X: ArrayLike) -> FloatArray:
@@ -254,9 +253,8 @@ n_features + 1), default=None
         points = self._x_scaling.apply(rows)
         nodes = fill_box(np.vstack([self._means.points, points]), log2_size=10)
         conditional = self._posterior.conditional
-        best = [
-            int(variance_reductions(conditional, self._means, points, nodes).argmax())
-        ]
+        reductions = variance_reductions(conditional, self._means, points, nodes)
+        best = [int(reductions.argmax())]
         if hasattr(candidates, "iloc"):
             return candidates.iloc[best]
         return candidates[best] if hasattr(candidates, "columns") else rows[best]

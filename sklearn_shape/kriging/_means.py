@@ -158,8 +158,8 @@ def moderated_covariances(sums: FloatArray, freedom: FloatArray) -> FloatArray:
 def _moderated_variances(squares: FloatArray, freedom: FloatArray) -> FloatArray:
     """Shrink sample variances together, as far as chance explains their differences.
 
-    This is the empirical Bayes estimate of Smyth (2004). A fixed blend with the pooled
-    variance would swamp the quiet points of a queue, whose variances span decades.
+    This follows the empirical Bayes estimate of Smyth (2004). A fixed blend with the
+    pooled variance would swamp a queue's quiet points, as its variances span decades.
     """
     pooled = squares.sum() / max(freedom.sum(), 1.0)
     varies = (squares > 0) & (freedom > 0)

@@ -1,7 +1,7 @@
 """A trust-region Newton method for the likelihood, within bounds.
 
 Each evaluation factorises a matrix, so their number decides the time of a fit. This
-method needs under half as many as L-BFGS. Its Hessian is ``C M C'``, where ``C C'`` is
+method needs about half as many as L-BFGS. Its Hessian is ``C M C'``, where ``C C'`` is
 the likelihood's own curvature, and BFGS updates learn the correction ``M``.
 """
 

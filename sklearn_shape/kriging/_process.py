@@ -24,13 +24,16 @@ _SHORT_STEP = 0.005
 
 @dataclass(frozen=True)
 class _Expansion:
-    """Probes in the compiled kernels' terms; ``rows`` still need their subtraction."""
+    """Probes as the compiled kernels take them: one weighted site to a row.
 
-    sites: FloatArray
-    weights: FloatArray
-    rows: IntArray
-    parents: IntArray
-    steps: FloatArray
+    A long quotient enters as its far value alone, and `difference` completes it.
+    """
+
+    sites: FloatArray  # (n_features, n_rows)
+    weights: FloatArray  # (1 + n_features, n_rows), or one row if there are no slopes
+    rows: IntArray  # the long quotients
+    parents: IntArray  # the rows of their near values
+    steps: FloatArray  # their steps
 
     def difference(self, matrix: FloatArray) -> None:
         """Turn the rows for ``f(x + h u)`` into quotients, in place."""
@@ -146,6 +149,7 @@ class Process:
             sites = sites + np.where(is_long[:, None], shift, 0.5 * shift)
             directions, is_value = directions * ~is_long[:, None], is_value | is_long
         weights = np.empty((1 if only_values else 1 + sites.shape[1], len(sites)))
+        # The product rule: the amplitude's own slope multiplies the value.
         weights[0] = is_value + directions @ self.amplitude_slope
         if not only_values:
             weights[1:] = directions.T

@@ -54,6 +54,7 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
 
 
 def _ladder(likelihood: Likelihood, lengths: FloatArray) -> list[FloatArray]:
+    """Start at each length, with little noise and with much if it is learned."""
     levels = (1e-3, 0.3) if likelihood.means.noise_shares.any() else (1.0,)
     return [_start(likelihood, length, level) for length in lengths for level in levels]
 
