@@ -124,8 +124,10 @@ def _failed(reason: str) -> Measurement:
 
 
 def _show(cell: Any) -> str:
-    if cell is None or cell == "" or cell != cell:
+    if cell is None or cell != cell:
         return "–"
+    if cell == "":
+        return "\\"  # an escaped space: a row may not begin with an empty cell
     if isinstance(cell, float):
         return f"{cell:,.0f}" if 999.5 <= abs(cell) < 1e9 else f"{cell:.3g}"
     return f"{cell:,}" if isinstance(cell, int) else str(cell)

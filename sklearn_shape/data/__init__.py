@@ -11,6 +11,10 @@ from sklearn_shape.data._arrays import (
     column_names,
     like_table,
 )
+from sklearn_shape.data._contradiction import (
+    GradientContradictionWarning,
+    warn_if_gradients_contradict,
+)
 from sklearn_shape.data._covariance import (
     SampleCovariance,
     check_covariance,
@@ -30,6 +34,7 @@ from sklearn_shape.data._parameters import (
     check_number,
     check_option,
     check_seed,
+    one_per_column,
 )
 from sklearn_shape.data._pooling import Design, pool_ties
 from sklearn_shape.data._replications import Scatter, replication_scatter
@@ -41,6 +46,7 @@ from sklearn_shape.data._summary import check_replication, summarize_replication
 __all__ = [
     "Design",
     "DesignPointKFold",
+    "GradientContradictionWarning",
     "Grid",
     "Increasing",
     "Observations",
@@ -64,10 +70,12 @@ __all__ = [
     "column_names",
     "find_grid",
     "like_table",
+    "one_per_column",
     "pool_ties",
     "replication_scatter",
     "resolve_directions",
     "shrunk_covariance",
     "summarize_replications",
     "unique_rows",
+    "warn_if_gradients_contradict",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data._observations import Observations
+from sklearn_shape.data._parameters import one_per_column
 from sklearn_shape.data._rows import unique_rows
 from sklearn_shape.data._scaling import Scaling
 
@@ -25,7 +26,13 @@ def resolve_directions(
 
     With `allow_free`, None leaves a column free, as does its absence from a dict.
     """
-    entries = _one_per_column(increasing, data.X.shape[1], feature_names, allow_free)
+    entries = one_per_column(
+        increasing,
+        "increasing",
+        data.X.shape[1],
+        feature_names,
+        allow_absent=allow_free,
+    )
     directions = np.zeros(len(entries), dtype=np.int64)
     automatic = []
     for column, entry in enumerate(entries):
@@ -41,37 +48,6 @@ def resolve_directions(
     if automatic:
         directions[automatic] = _rank_regression_signs(data)[automatic]
     return directions
-
-
-def _one_per_column(
-    increasing: Any,
-    n_features: int,
-    feature_names: Sequence[str] | None,
-    allow_free: bool,
-) -> list[Any]:
-    if isinstance(increasing, Mapping):
-        if feature_names is None:
-            raise ValueError(
-                "increasing is a dict, but X has no column names. Pass a data frame, "
-                "or a list with one direction for each column."
-            )
-        names = list(feature_names)
-        if unknown := [name for name in increasing if name not in names]:
-            raise ValueError(
-                f"increasing names {unknown}, but X's columns are {names}."
-            )
-        absent = [name for name in names if name not in increasing]
-        if absent and not allow_free:
-            raise ValueError(f"increasing gives no direction for the columns {absent}.")
-        return [increasing.get(name) for name in names]
-    if isinstance(increasing, list | tuple) or np.ndim(increasing) == 1:
-        if len(increasing) != n_features:
-            raise ValueError(
-                f"increasing has {len(increasing)} entries, but X has {n_features} "
-                "feature(s)."
-            )
-        return list(increasing)
-    return [increasing] * n_features
 
 
 def _rank_regression_signs(data: Observations) -> IntArray:

@@ -1,8 +1,8 @@
-"""Checks of scalar arguments, with one wording for every estimator."""
+"""Checks of options and numbers, with one wording for every estimator."""
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,40 @@ def check_seed(random_state: Any) -> np.random.SeedSequence:
         "random_state must be None, a non-negative integer, or a NumPy Generator or "
         f"RandomState; got {random_state!r}."
     )
+
+
+def one_per_column(
+    value: Any,
+    name: str,
+    n_features: int,
+    feature_names: Sequence[str] | None,
+    *,
+    allow_absent: bool = False,
+) -> list[Any]:
+    """Spread one value, a list, or a dict by column name over the columns of X.
+
+    With `allow_absent`, a column that the dict leaves out gets None.
+    """
+    if isinstance(value, Mapping):
+        if feature_names is None:
+            raise ValueError(
+                f"{name} is a dict, but X has no column names. Pass a data frame, or a "
+                "list with one entry for each column."
+            )
+        columns = list(feature_names)
+        if unknown := [column for column in value if column not in columns]:
+            raise ValueError(f"{name} names {unknown}, but X's columns are {columns}.")
+        absent = [column for column in columns if column not in value]
+        if absent and not allow_absent:
+            raise ValueError(f"{name} has no entry for the columns {absent}.")
+        return [value.get(column) for column in columns]
+    if isinstance(value, list | tuple) or np.ndim(value) == 1:
+        if len(value) != n_features:
+            raise ValueError(
+                f"{name} has {len(value)} entries, but X has {n_features} feature(s)."
+            )
+        return list(value)
+    return [value] * n_features
 
 
 def _is_integer(value: Any) -> bool:

@@ -200,7 +200,7 @@ def test_directions_can_be_named():
         ({"increasing": [True, None]}, "increasing must be True.*got None"),
         ({"increasing": [1, -1]}, "increasing must be True.*got 1"),
         ({"increasing": [True]}, "increasing has 1 entries, but X has 2"),
-        ({"increasing": {"a": True}}, r"no direction for the columns \['b'\]"),
+        ({"increasing": {"a": True}}, r"no entry for the columns \['b'\]"),
         ({"increasing": {"c": True}}, r"increasing names \['c'\]"),
         ({"y_min": 2, "y_max": 1}, "y_min must not exceed y_max"),
         ({"y_min": np.nan}, "y_min must be a finite number"),
