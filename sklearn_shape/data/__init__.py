@@ -5,6 +5,7 @@ estimators and may change.
 """
 
 from sklearn_shape.data._arrays import (
+    as_counts,
     as_float_array,
     as_matrix,
     as_vector,
@@ -53,6 +54,7 @@ __all__ = [
     "SampleCovariance",
     "Scaling",
     "Scatter",
+    "as_counts",
     "as_float_array",
     "as_matrix",
     "as_vector",

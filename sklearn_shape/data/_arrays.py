@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 
 
 def as_float_array(values: Any, name: str, *, allow_nan: bool = False) -> FloatArray:
@@ -33,6 +33,14 @@ def as_vector(values: Any, name: str, n_rows: int) -> FloatArray:
         return np.full(n_rows, array)
     refuse_other_shape(array, name, (n_rows,), "one number for each row")
     return array
+
+
+def as_counts(values: Any, name: str, n_rows: int) -> IntArray:
+    """Return `values` as one positive integer a row, as `as_vector` does numbers."""
+    counts = as_vector(values, name, n_rows)
+    if (counts < 1).any() or (counts % 1).any():
+        raise ValueError(f"{name} must be whole numbers of at least 1.")
+    return counts.astype(np.int64)
 
 
 def to_float(values: Any, name: str) -> FloatArray:

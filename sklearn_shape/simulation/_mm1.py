@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from sklearn_shape._typing import FloatArray, IntArray, Seed
 from sklearn_shape.data import (
-    as_vector,
+    as_counts,
     check_flag,
     check_integer,
     check_number,
@@ -115,13 +115,11 @@ class MM1Queue(Simulator):
         """
         points = self._check_points(X)
         lengths = self.n_customers if run_lengths is None else run_lengths
-        lengths = as_vector(lengths, "run_lengths", len(points))
-        if (lengths < 1).any() or (lengths % 1).any():
-            raise ValueError("run_lengths must be whole numbers of at least 1.")
+        lengths = as_counts(lengths, "run_lengths", len(points))
         common = check_flag(common_random_numbers, "common_random_numbers")
         generators = point_generators(len(points), common, random_state)
         runs = [
-            self._waits(rate, 1, int(length), rng)[0][0]
+            self._waits(rate, 1, length, rng)[0][0]
             for rate, length, rng in zip(points[:, 0], lengths, generators, strict=True)
         ]
         variances = np.array([regenerative_variance(waits) for waits in runs])
