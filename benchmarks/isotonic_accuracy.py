@@ -53,9 +53,9 @@ def _queue_table(repetitions):
         f"Normalised RMSE by service rate, {repetitions:,} repetitions (paper: 600)",
         ["Estimator", "From", *(f"{rate:.1f}" for rate in RATES[:, 0]), "Max", "Mean"],
         rows,
-        f"The isotonic fit takes the mean error to {means[2] / means[1]:.2f} of the raw "
-        f"one with equal runs, and to {means[4] / means[3]:.2f} with allocated runs. It "
-        "gains little at the rate 1.1, which has no neighbour on one side.",
+        f"The isotonic fit takes the mean error to {means[2] / means[1]:.2f} of the "
+        f"raw one with equal runs, and to {means[4] / means[3]:.2f} with allocated "
+        "runs. It gains little at the rate 1.1, whose wait lies far above the rest.",
     )
 
 

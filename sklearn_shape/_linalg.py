@@ -28,6 +28,14 @@ def jittered_cholesky(matrix: FloatArray, *, min_jitter: float = 0.0) -> FloatAr
     raise np.linalg.LinAlgError("The matrix is not positive semidefinite.")
 
 
+def cholesky_inverse(factor: FloatArray) -> FloatArray:
+    """Return the inverse of a matrix from its lower Cholesky factor, which is spent."""
+    lower = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, np.diag(lower))
+    return inverse
+
+
 def standard_deviations(covariance: FloatArray) -> FloatArray:
     """Return the roots of the diagonal, with 1 for 0 so that they can divide.
 

@@ -1,4 +1,4 @@
-"""Install the last commit as a wheel, an sdist and a git URL, and run the demo from each.
+"""Install the last commit from a wheel, an sdist and a git URL, and run the demo.
 
 No extra is installed, and the demo runs outside the checkout.
 """

@@ -75,7 +75,9 @@ def check_covariance(values: Any, name: str, size: int) -> FloatArray:
     matrix = as_float_array(values, name)
     refuse_other_shape(matrix, name, (size, size), "a square matrix")
     refuse_non_covariance(matrix[None], name)
-    return (matrix + matrix.T) / 2
+    symmetric = matrix + matrix.T
+    symmetric /= 2
+    return symmetric
 
 
 def refuse_non_covariance(stack: FloatArray, name: str) -> None:
@@ -97,7 +99,8 @@ def _covariance_fault(stack: FloatArray) -> str | None:
     variances = np.diagonal(stack, axis1=1, axis2=2)
     if (variances < 0).any():
         return "has a negative variance on its diagonal"
-    correlation = stack / outer(standard_deviations(stack))
+    correlation = outer(1 / standard_deviations(stack))
+    correlation *= stack
     if (correlation - correlation.swapaxes(1, 2)).max() > _ROUNDING:
         return "is not symmetric"
     indefinite = "is not positive semidefinite, so it is no covariance"
@@ -106,7 +109,7 @@ def _covariance_fault(stack: FloatArray) -> str | None:
     diagonal = np.arange(stack.shape[1])
     correlation[:, diagonal, diagonal] = 1 + _ROUNDING
     try:
-        np.linalg.cholesky(correlation)
+        np.linalg.cholesky(correlation.swapaxes(1, 2))  # in the order LAPACK reads
     except np.linalg.LinAlgError:
         return indefinite
     return None

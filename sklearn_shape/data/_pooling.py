@@ -69,7 +69,9 @@ def pool_ties(data: Observations, directions: IntArray | None = None) -> Design:
     if data.noise_variance is not None:
         return _pool_variances(design, data.y, data.noise_variance / data.weights)
     if data.noise_covariance is not None:
-        covariance = data.noise_covariance / outer(np.sqrt(data.weights))
+        covariance = data.noise_covariance
+        if (data.weights != 1).any():
+            covariance = covariance / outer(np.sqrt(data.weights))
         return _pool_covariance(design, data.y, covariance)
     if data.joint_covariance is not None:
         return _pool_joint_covariance(design, data, data.joint_covariance)
@@ -118,7 +120,7 @@ def _pool_covariance(design: Design, y: FloatArray, covariance: FloatArray) -> D
     order = np.lexsort((np.diag(covariance), design.labels))
     is_best = np.diff(design.labels[order], prepend=-1) > 0
     best, others = order[is_best], order[~is_best]
-    means, pooled = y[best], covariance[best][:, best]
+    means, pooled = y[best], covariance[best].take(best, axis=1)
     if others.size:
         anchors = best[design.labels[others]]
         gaps = y[others] - y[anchors]

@@ -89,3 +89,34 @@ def move_upper_last(
         for offset in range(n_upper):
             members[middle + offset] = scratch[offset]
         middles[block] = middle
+
+
+@kernel
+def label_ties(values: FloatArray, edges: IntArray, labels: IntArray) -> None:
+    """Label the blocks that level edges connect, in the order of their first nodes."""
+    # Until the last loop, a node points to itself or to an earlier one of its block.
+    for node in range(len(labels)):
+        labels[node] = node
+    for edge in range(len(edges)):
+        one, other = edges[edge, 0], edges[edge, 1]
+        if values[one] >= values[other]:
+            while labels[one] != labels[other]:
+                if labels[one] < labels[other]:
+                    one, other = other, one
+                parent = labels[one]
+                labels[one] = labels[other]
+                one = parent
+    n_blocks = 0
+    for node in range(len(labels)):
+        parent = labels[node]
+        labels[node] = n_blocks if parent == node else labels[parent]
+        n_blocks += parent == node
+
+
+@kernel
+def sum_by_blocks(matrix: FloatArray, labels: IntArray, sums: FloatArray) -> None:
+    """Add each row of `matrix` to the row of `sums` that its label names."""
+    for row in range(len(matrix)):
+        source, target = matrix[row], sums[labels[row]]
+        for column in range(len(source)):
+            target[column] += source[column]

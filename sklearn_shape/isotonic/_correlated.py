@@ -13,13 +13,11 @@ is fixed, and each bound is one more such node.
 import warnings
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_shape._linalg import jittered_cholesky
+from sklearn_shape._linalg import cholesky_inverse, jittered_cholesky
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
-from sklearn_shape.isotonic._order import adjacency
 from sklearn_shape.isotonic._upper_sets import Blocks, flow_search, split_blocks
 from sklearn_shape.isotonic._weighted import Solution, rounding_margin
 
@@ -83,15 +81,7 @@ def _precision(covariance: FloatArray, noisy: IntArray) -> FloatArray:
             "design points always is. Estimate it with summarize_replications, which "
             "shrinks it, or add a small variance to its diagonal."
         )
-    return _inverse(factor)
-
-
-def _inverse(factor: FloatArray) -> FloatArray:
-    """Return the inverse of the matrix whose lower Cholesky factor is `factor`."""
-    lower = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = np.add(lower, lower.T, order="C")
-    np.fill_diagonal(inverse, np.diag(lower))
-    return inverse
+    return cholesky_inverse(factor)
 
 
 def _add_bounds(
@@ -105,22 +95,23 @@ def _add_bounds(
             ends = np.setdiff1d(nodes, edges[:, 1 - side])
             all_edges.append(np.insert(ends[:, None], side, len(values), axis=1))
             values = np.append(values, bound)
-    return values, np.concatenate(all_edges, dtype=np.int64)
+    return values, np.ascontiguousarray(np.concatenate(all_edges, dtype=np.int64))
 
 
 def _tie(
     values: FloatArray, edges: np.ndarray, fixed: BoolArray
 ) -> tuple[FloatArray, IntArray]:
     """Label the blocks that tight edges connect, and undo rounding within them."""
+    from sklearn_shape.isotonic._block_kernels import label_ties
+
+    labels = np.empty(len(values), dtype=np.int64)
     while True:
-        tight = edges[values[edges[:, 0]] >= values[edges[:, 1]]]
-        graph = adjacency(tight, len(values))
-        n_blocks, labels = connected_components(graph, directed=False)
-        levels = np.empty(n_blocks)
+        label_ties(values, edges, labels)
+        levels = np.empty(labels.max() + 1)
         levels[labels] = values
         levels[labels[fixed]] = values[fixed]
         if np.array_equal(levels[labels], values):
-            return values, labels.astype(np.int64)
+            return values, labels
         values = levels[labels]
 
 
@@ -150,15 +141,16 @@ def _block_covariance(
     precision: FloatArray, labels: IntArray, fixed: BoolArray
 ) -> FloatArray:
     """Return the covariance of the blocks' best values: zero for a fixed block."""
+    from sklearn_shape.isotonic._block_kernels import sum_by_blocks
+
     n_blocks, rows = labels.max() + 1, labels[~fixed]
-    free = np.setdiff1d(np.arange(n_blocks), labels[fixed])
-    covariance = np.zeros((n_blocks, n_blocks))
-    if free.size:
-        sums = sparse.csr_matrix(
-            (np.ones(len(rows)), (rows, np.arange(len(rows)))), (n_blocks, len(rows))
-        )[free]
-        block_precision = sums @ (sums @ precision).T
-        covariance[np.ix_(free, free)] = _inverse(jittered_cholesky(block_precision))
+    half, sums = np.zeros((n_blocks, len(rows))), np.zeros((n_blocks, n_blocks))
+    sum_by_blocks(precision, rows, half)
+    sum_by_blocks(np.ascontiguousarray(half.T), rows, sums)
+    is_free = np.bincount(labels, fixed) == 0
+    covariance, free = np.zeros_like(sums), np.ix_(is_free, is_free)
+    if is_free.any():
+        covariance[free] = cholesky_inverse(jittered_cholesky(sums[free]))
     return covariance
 
 

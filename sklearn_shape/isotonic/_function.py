@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import as_float_array, check_observations, pool_ties
-from sklearn_shape.isotonic._order import EdgeOrder, adjacency
+from sklearn_shape.isotonic._order import EdgeOrder
 from sklearn_shape.isotonic._project import check_bounds, project
 
 
@@ -103,7 +104,7 @@ def _check_edges(edges: Any, n_nodes: int) -> IntArray:
             f"{pairs[bad][0]:g}."
         )
     checked = pairs.astype(np.int64)
-    labels = connected_components(adjacency(checked, n_nodes), connection="strong")[1]
+    labels = connected_components(_adjacency(checked, n_nodes), connection="strong")[1]
     on_cycle = labels[checked[:, 0]] == labels[checked[:, 1]]
     if on_cycle.any():
         lower, upper = checked[on_cycle][0]
@@ -114,11 +115,16 @@ def _check_edges(edges: Any, n_nodes: int) -> IntArray:
     return checked
 
 
+def _adjacency(edges: np.ndarray, n_nodes: int) -> sparse.csr_matrix:
+    """Return the edges as a matrix, for SciPy's graph routines."""
+    return sparse.csr_matrix((np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes))
+
+
 def _restrict(order: EdgeOrder, kept: BoolArray) -> EdgeOrder:
     """Return the order among the kept nodes, with paths through the others as edges."""
     lower, upper = order.edges.T
     pairs = [order.edges[kept[lower] & kept[upper]]]
-    onward = adjacency(order.edges[~kept[lower]], order.n_nodes)
+    onward = _adjacency(order.edges[~kept[lower]], order.n_nodes)
     for dropped in np.unique(upper[kept[lower] & ~kept[upper]]):
         reached = breadth_first_order(onward, dropped, return_predecessors=False)
         ends = np.meshgrid(

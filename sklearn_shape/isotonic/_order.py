@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_shape._typing import IntArray
 from sklearn_shape.data import Grid
@@ -78,11 +77,6 @@ class DominanceOrder:
 
 
 Order = EdgeOrder | DominanceOrder
-
-
-def adjacency(edges: np.ndarray, n_nodes: int) -> sparse.csr_matrix:
-    """Return the edges as a matrix, for SciPy's graph routines."""
-    return sparse.csr_matrix((np.ones(len(edges)), tuple(edges.T)), (n_nodes, n_nodes))
 
 
 def _grid_edges(shape: list[int]) -> np.ndarray:

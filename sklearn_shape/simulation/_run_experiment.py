@@ -43,10 +43,10 @@ def run_experiment(
     Each run has a random stream of its own, so the result does not depend on the number
     of workers, and asking for more replications leaves the earlier ones as they were.
 
-    A run that raises an exception or returns NaN is listed in the result's ``failures``,
-    with a :class:`FailedRunWarning`. If the whole experiment is stopped, by an interrupt
-    or a worker that dies, the exception carries the finished runs as its ``experiment``
-    attribute.
+    A run that raises an exception or returns NaN is listed in the result's
+    ``failures``, with a :class:`FailedRunWarning`. If an interrupt or a dying worker
+    stops the whole experiment, the exception carries the finished runs as its
+    ``experiment`` attribute.
 
     Parameters
     ----------
@@ -115,8 +115,8 @@ def run_experiment(
             outcomes, plan, design, X, common
         )
         error.add_note(
-            f"run_experiment finished {len(partial.y)} of {len(plan)} runs. They are in "
-            "this exception's `experiment`."
+            f"run_experiment finished {len(partial.y)} of {len(plan)} runs. They are "
+            "in this exception's `experiment`."
         )
         raise
     return experiment
@@ -165,8 +165,8 @@ def _report_failures(experiment: Experiment) -> None:
     if not len(experiment.y):
         raise RuntimeError(f"Every run of the simulator failed. {cause}")
     warnings.warn(
-        f"{len(experiment.failures)} run(s) failed and are left out, which may bias the "
-        f"means; see the result's `failures`. {cause}",
+        f"{len(experiment.failures)} run(s) failed and are left out, which may bias "
+        f"the means; see the result's `failures`. {cause}",
         FailedRunWarning,
         stacklevel=3,
     )

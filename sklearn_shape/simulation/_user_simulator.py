@@ -1,4 +1,4 @@
-"""The contract of a user's simulator: ``simulator(x, rng)`` gives y or (y, gradient)."""
+"""A user's simulator: ``simulator(x, rng)`` gives y or (y, gradient)."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
