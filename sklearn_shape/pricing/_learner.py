@@ -183,6 +183,9 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
     def _check_features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
         return check_features(self, X, reset=reset)
 
+    def _prepare(self, X: FloatArray) -> None:
+        """Take note of rows that are about to be learned."""
+
     def _forget(self) -> None:
         self.__dict__.pop("_posterior", None)
 
@@ -203,6 +206,7 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
             raise ValueError(
                 f"classes must stay {self.classes_.tolist()}; got {classes!r}."
             )
+        self._prepare(points)
         self._learn(points, find_wins(labels, self.classes_))
         return self
 

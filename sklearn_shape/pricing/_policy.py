@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import atomic
-from sklearn_shape._typing import BoolArray, FloatArray, Seed
+from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import (
     as_float_array,
     as_matrix,
@@ -20,7 +20,7 @@ from sklearn_shape.data import (
 from sklearn_shape.pricing._belief import Belief
 from sklearn_shape.pricing._columns import find_price, match_context, read_context
 from sklearn_shape.pricing._learner import LogisticLearner
-from sklearn_shape.pricing._posterior import PRIOR_STD, Posterior
+from sklearn_shape.pricing._posterior import PRIOR_STD, UPDATES, Posterior
 from sklearn_shape.pricing._prior import build_prior
 from sklearn_shape.pricing._strategies import STRATEGIES, log_win_probabilities
 
@@ -128,8 +128,7 @@ class PricingPolicy(LogisticLearner):
         ndarray of shape (n_customers,), or (1,) without a context
             Entries of ``prices_`` that are above ``cost``.
         """
-        strategy = check_option(self.strategy, "strategy", STRATEGIES)
-        cost, prices = check_number(self.cost, "cost"), self._allowed_prices()
+        cost, prices = self._check_terms()
         if prices.max() <= cost:
             raise ValueError(
                 f"No price makes a profit: cost is {cost:g}, and the highest of the "
@@ -138,7 +137,7 @@ class PricingPolicy(LogisticLearner):
         prices = prices[prices > cost]
         best = [
             np.argmax(np.log(prices - cost) + log_chances, axis=1)
-            for log_chances in self._log_chances(context, prices, strategy)
+            for log_chances in self._log_chances(context, prices, self.strategy)
         ]
         return prices[np.concatenate(best)]
 
@@ -155,7 +154,7 @@ class PricingPolicy(LogisticLearner):
         ndarray of shape (n_customers, n_prices), or (1, n_prices) without a context
             In the order of ``prices_``.
         """
-        cost, prices = check_number(self.cost, "cost"), self._allowed_prices()
+        cost, prices = self._check_terms()
         log_chances = list(self._log_chances(context, prices, "bayes_greedy"))
         return (prices - cost) * np.exp(np.concatenate(log_chances))
 
@@ -202,14 +201,17 @@ class PricingPolicy(LogisticLearner):
         for name in ("_price_range", "_draws"):
             self.__dict__.pop(name, None)
 
-    def _learn(self, X: FloatArray, won: BoolArray) -> None:
-        check_option(self.strategy, "strategy", STRATEGIES)
-        check_number(self.cost, "cost")
+    def _prepare(self, X: FloatArray) -> None:
         seen = [*X[:, self._find_price(X.shape[1])], *getattr(self, "_price_range", ())]
         self._price_range = (float(min(seen)), float(max(seen)))
-        self._allowed_prices()
+        self._check_terms()
         self._seed_draws()
-        super()._learn(X, won)
+
+    def _check_terms(self) -> tuple[float, FloatArray]:
+        """Return the cost and the prices, once the options too have been checked."""
+        check_option(self.strategy, "strategy", STRATEGIES)
+        check_option(self.update, "update", UPDATES)
+        return check_number(self.cost, "cost"), self._allowed_prices()
 
     def _seed_draws(self) -> None:
         """Fix the stream of Thompson's draws, so that a copy goes on as this does."""

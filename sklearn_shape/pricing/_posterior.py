@@ -15,7 +15,7 @@ UPDATES = ("ep", "adf", "kl", "jaakkola_jordan")
 PRIOR_STD = 2.5
 
 BLOCK_SIZE = 256
-MAX_SWEEPS = 200
+MAX_SWEEPS = 500
 # Expectation propagation settles in a few sweeps or oscillates; damping cures that.
 _UNDAMPED_SWEEPS = 15
 _TOLERANCE = 1e-6

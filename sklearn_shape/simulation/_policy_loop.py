@@ -22,6 +22,8 @@ from sklearn_shape.simulation._policy_history import (
 
 __all__ = ["run_policy"]
 
+_BAR_DELAY = 1.0  # seconds; a quick loop prints nothing
+
 
 def run_policy(
     policy: Any,
@@ -88,7 +90,7 @@ def run_policy(
         total=max(budget, len(history)),
         initial=len(history),
         unit="run",
-        delay=1,
+        delay=_BAR_DELAY,
         disable=not check_flag(progress, "progress"),
     )
     try:
@@ -153,4 +155,7 @@ def _record(driver: Driver, history: PolicyHistory, run: Run) -> None:
         finish()
     except KeyboardInterrupt:
         finish()  # The run may have cost hours, and this takes a moment.
+        raise
+    except Exception as error:
+        error.add_note(f"The run left out had x = {run.x.tolist()} and y = {run.y!r}.")
         raise

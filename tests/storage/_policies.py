@@ -1,0 +1,91 @@
+"""Policies in every state that a file must be able to hold."""
+
+import numpy as np
+import pandas as pd
+
+from sklearn_shape import (
+    BayesianLogisticClassifier,
+    KnowledgeGradientPolicy,
+    OCBAPolicy,
+    PLUCKPolicy,
+    PricingPolicy,
+    SelectionPrior,
+)
+
+PRICES = range(300, 501, 10)
+
+
+def _selection(policy_class, *, n_runs, with_prior):
+    rng = np.random.default_rng(0)
+    alternatives = pd.DataFrame({"servers": [1.0, 2, 3, 4], "buffer": [5.0, 5, 9, 9]})
+    prior = SelectionPrior.from_pilot(rng.normal(size=(5, 4))) if with_prior else None
+    policy = policy_class(alternatives=alternatives, prior=prior, maximize=False)
+    if n_runs:
+        policy.fit(alternatives.iloc[np.arange(n_runs) % 4], rng.normal(size=n_runs))
+    return policy
+
+
+def _sales(n_rows):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {"price": rng.choice(PRICES, n_rows), "size": rng.normal(size=n_rows)}
+    )
+    return X, rng.logistic(size=n_rows) < 16 + X @ [-0.04, 1]
+
+
+def build_policies():
+    """Return fresh policies by name."""
+    thompson = {"prices": PRICES, "cost": 300, "strategy": "thompson"}
+    X, won = _sales(20)
+    policies = {
+        "classifier": BayesianLogisticClassifier().fit(*_sales(520)),
+        "classifier_kl": BayesianLogisticClassifier(
+            update="kl",
+            prior_mean=(16, -0.04, 0),
+            prior_covariance=np.diag([9, 1e-4, 1]),
+        ).fit(X, np.where(won, "won", "lost")),
+        "pricing": PricingPolicy(price_column="price", random_state=0, **thompson).fit(
+            X, won
+        ),
+        "pricing_open": PricingPolicy(price_column=0, cost=300).fit(X, won),
+        "pricing_unfitted": PricingPolicy(
+            random_state=np.random.default_rng(0), **thompson
+        ),
+    }
+    policies["pricing"].suggest(X[["size"]])
+    for name, policy_class in [
+        ("knowledge_gradient", KnowledgeGradientPolicy),
+        ("ocba", OCBAPolicy),
+        ("pluck", PLUCKPolicy),
+    ]:
+        policies[name] = _selection(policy_class, n_runs=9, with_prior=True)
+        policies[f"{name}_no_prior"] = _selection(
+            policy_class, n_runs=14, with_prior=False
+        )
+        policies[f"{name}_unfitted"] = _selection(
+            policy_class, n_runs=0, with_prior=True
+        )
+    return policies
+
+
+def go_on(policy, n_steps):
+    """Let a policy act and learn; return a number for each thing that it does.
+
+    The outcomes use no random generator, whose streams NumPy may change.
+    """
+    trace = []
+    for step in range(n_steps):
+        noise = np.sin(2.4 * step)
+        if isinstance(policy, BayesianLogisticClassifier):
+            X = pd.DataFrame({"price": [400 + 50 * noise], "size": [noise**2]})
+            trace.append(policy.predict_proba(X)[0, 1])
+            policy.partial_fit(X, policy.classes_[[step % 2]])
+        elif isinstance(policy, PricingPolicy):
+            context = [noise] if getattr(policy, "n_features_in_", 1) == 2 else []
+            price = policy.suggest([context] if context else None).item()
+            policy.partial_fit([[price, *context]], [price < 400 + 50 * noise])
+            trace += [price, policy.coef_[0, 0]]
+        else:
+            X = policy.suggest()
+            trace += [X[0, 0], policy.partial_fit(X, [noise]).predict(X).item()]
+    return trace
