@@ -141,7 +141,7 @@ def _check_responses(y: Any, n_rows: int) -> FloatArray:
     responses = as_float_array(y, "y")
     if responses.shape == (n_rows, 1):
         responses = column_or_1d(responses, warn=True)
-    refuse_other_shape(responses, "y", (n_rows,), "one number for each row")
+    refuse_other_shape(responses, "y", (n_rows,), "one value for each row")
     return responses
 
 
