@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import BoolArray, FloatArray
-from sklearn_shape.data import as_matrix, check_features, check_option
+from sklearn_shape.data import as_matrix, check_features, check_flag, check_option
 from sklearn_shape.pricing._belief import Belief, predictive_log_odds, refuse_overflow
 from sklearn_shape.pricing._labels import check_labels, find_classes, find_wins
 from sklearn_shape.pricing._posterior import MAX_SWEEPS, UPDATES, Posterior, learn
@@ -89,8 +89,14 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
         std : ndarray of shape (n_samples,)
             Its standard deviation, if ``return_std``.
         """
-        mean, variance = self._logits(X)
-        return (mean, np.sqrt(variance)) if return_std else mean
+        if self.__sklearn_is_fitted__() or self.prior_covariance is None:
+            mean, variance = self._logits(X)
+        else:
+            points = as_matrix(X)
+            mean, variance = self._prior(points[0]).belief.logits(points)
+        if check_flag(return_std, "return_std"):
+            return mean, np.sqrt(variance)
+        return mean
 
     def decision_function(self, X: ArrayLike) -> FloatArray:
         """Return the log odds of :meth:`predict_proba`.
@@ -111,8 +117,6 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         """Return the probabilities of a loss and a win, averaged over the belief.
-
-        With a ``prior_covariance``, this works before any data.
 
         Parameters
         ----------
@@ -139,8 +143,8 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
         ndarray of shape (n_samples,)
             Entries of ``classes_``.
         """
-        check_is_fitted(self)
-        return self.classes_[(self._logits(X)[0] > 0).astype(int)]
+        mean, _ = self._logits(X)
+        return self.classes_[(mean > 0).astype(int)]
 
     @property
     def coef_(self) -> FloatArray:
@@ -228,7 +232,4 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
         self._posterior: Posterior = after
 
     def _logits(self, X: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        if self.__sklearn_is_fitted__() or self.prior_covariance is None:
-            return self._belief.logits(self._check_features(X, reset=False))
-        points = as_matrix(X)
-        return self._prior(points[0]).belief.logits(points)
+        return self._belief.logits(self._check_features(X, reset=False))

@@ -1,23 +1,19 @@
 """Let a policy choose the runs of a simulator, one after another."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from sklearn_shape._typing import FloatArray, Seed
-from sklearn_shape.data import (
-    as_float_array,
-    check_flag,
-    check_integer,
-    check_seed,
-)
+from sklearn_shape._typing import Seed
+from sklearn_shape.data import check_flag, check_integer, check_seed
 from sklearn_shape.simulation._policy_drivers import Driver, choose_driver
-from sklearn_shape.simulation._policy_history import (
-    PolicyHistory,
-    Run,
+from sklearn_shape.simulation._policy_history import PolicyHistory, Run
+from sklearn_shape.simulation._user_simulator import (
+    UserSimulator,
+    check_simulator,
+    run_once,
 )
 
 __all__ = ["run_policy"]
@@ -27,7 +23,7 @@ _BAR_DELAY = 1.0  # seconds; a quick loop prints nothing
 
 def run_policy(
     policy: Any,
-    simulator: Callable[[FloatArray, np.random.Generator], Any],
+    simulator: UserSimulator,
     *,
     budget: int,
     contexts: ArrayLike | None = None,
@@ -79,13 +75,10 @@ def run_policy(
     array([[3.]])
     """
     budget = check_integer(budget, "budget", at_least=0)
-    if not callable(simulator):
-        raise ValueError(
-            f"simulator must be a function of (x, rng); got {simulator!r}."
-        )
+    check_simulator(simulator)
     driver = choose_driver(policy, contexts, budget)
     history = _check_history(history, driver)
-    seed = check_seed(random_state).generate_state(4)
+    entropy = check_seed(random_state).entropy
     bar = tqdm(
         total=max(budget, len(history)),
         initial=len(history),
@@ -96,8 +89,9 @@ def run_policy(
     try:
         for index in range(len(history), budget):
             x = driver.suggest(index)
-            output = simulator(x.copy(), np.random.default_rng([*seed, index]))
-            _record(driver, history, Run(x, _check_output(output, x)))
+            seed = np.random.SeedSequence(entropy, spawn_key=[index])
+            y, _ = run_once(simulator, x, np.random.default_rng(seed))
+            _record(driver, history, Run(x, y))
             bar.update()
     except BaseException as error:
         vars(error)["history"] = history
@@ -127,18 +121,6 @@ def _check_history(history: PolicyHistory | None, driver: Driver) -> PolicyHisto
             "the policy that made them, or fit this one to history.X and history.y."
         )
     return history
-
-
-def _check_output(output: Any, x: FloatArray) -> float:
-    name = f"The simulator's output at x = {x.tolist()}"
-    if isinstance(output, tuple) and len(output) == 2:
-        output = output[0]
-    if output is None:
-        raise ValueError(f"{name} is None. It must return a number.")
-    value = as_float_array(output, name)
-    if value.size != 1:
-        raise ValueError(f"{name} must be one number; got shape {value.shape}.")
-    return value.item()
 
 
 def _record(driver: Driver, history: PolicyHistory, run: Run) -> None:

@@ -293,7 +293,9 @@ def test_only_a_given_prior_predicts_before_any_data():
     )
     assert_allclose([mean, std**2], [rows @ MEAN, np.diag(rows @ COVARIANCE @ rows.T)])
     with pytest.raises(NotFittedError):
-        BayesianLogisticClassifier().predict_proba(rows)
+        BayesianLogisticClassifier().predict_logit(rows)
+    with pytest.raises(NotFittedError):
+        BayesianLogisticClassifier(**PRIOR).predict_proba(rows[:, 1:])
 
 
 def test_a_query_that_overflows_is_refused():

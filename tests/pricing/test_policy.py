@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -45,18 +47,23 @@ def test_a_known_market_gets_its_best_price(strategy, intercept, slope, best):
 
 
 @pytest.mark.parametrize(("intercept", "slope"), [market[:2] for market in MARKETS])
-def test_default_update_recovers_from_the_published_prior(intercept, slope):
-    market = LogisticMarket(intercept=intercept, coef=slope)
+def test_default_policy_recovers_from_the_published_prior(intercept, slope):
+    chances = dict(zip(PRICES, expit(intercept + slope * PRICES), strict=True))
+    best = max((price - 300) * chance for price, chance in chances.items())
+    rng = np.random.default_rng(0)
 
-    def regret(update):
-        policies = [PricingPolicy(update=update, **PUBLISHED) for _ in range(8)]
-        runs = [
-            run_policy(p, market, budget=20, random_state=i)
-            for i, p in enumerate(policies)
-        ]
-        return np.mean([run.regret(market.true_mean)[-1] for run in runs])
+    def regret(policy, n_runs, n_quotes):
+        """Total over runs that split between win and loss in the true proportion."""
+        price = policy.suggest().item()
+        total = n_runs * (best - (price - 300) * chances[price])
+        n_wins = int(n_runs * chances[price] + rng.random())
+        for won, count in enumerate([n_runs - n_wins, n_wins]):
+            if count and n_quotes > 1:
+                branch = copy.copy(policy).partial_fit([[price]], [won])
+                total += regret(branch, count, n_quotes - 1)
+        return total
 
-    assert regret("ep") < 260 < regret("kl")
+    assert regret(PricingPolicy(**PUBLISHED), 100, 20) / 100 <= 220
 
 
 def test_every_peak_of_expected_profit_is_searched():

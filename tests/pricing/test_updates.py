@@ -80,7 +80,8 @@ def test_kl_update_minimises_the_divergence(mean, variance):
 def test_small_probabilities_keep_their_relative_accuracy(variance):
     for mean in -np.abs(means_at(variance)):
         log_chance = _reference.tilted_moments(mean, variance)[0]
-        log_odds = prior(mean, variance).decision_function([[1], [-1]])
+        # A row of zeros leaves the prior as it is.
+        log_odds = prior(mean, variance).fit([[0]], [1]).decision_function([[1], [-1]])
         expected = log_chance - np.log1p(-np.exp(log_chance))
         assert_allclose(log_odds, [expected, -expected], rtol=1e-8, atol=1e-8)
 

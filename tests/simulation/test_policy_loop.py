@@ -202,6 +202,16 @@ def test_a_history_cannot_go_on_with_a_policy_that_never_saw_it(problem):
         run_policy(clone(policy), simulator, budget=5, history=history)
 
 
+def test_one_seed_gives_the_policy_and_the_simulator_unrelated_draws():
+    policy = PricingPolicy(strategy="thompson", random_state=0, **SHOP)
+    draws = []
+    run_policy(
+        policy, lambda x, rng: draws.append(rng.random()) or 0, budget=3, random_state=0
+    )
+    twin = clone(policy)
+    assert len({*draws, *(twin._next_generator().random() for _ in range(3))}) == 6
+
+
 def test_a_budget_of_zero_runs_nothing():
     history = run_policy(PricingPolicy(**SHOP), raiser(AssertionError()), budget=0)
     assert len(history) == len(history.X) == len(history.regret(hill)) == 0
