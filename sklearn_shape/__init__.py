@@ -1,25 +1,53 @@
 """Response surfaces and sequential policies for costly, noisy simulations."""
 
-import importlib
-import pkgutil
-from typing import Any
+from sklearn_shape.approximation import (
+    ApproximationAssistedRegressor,
+    approximation_assisted_mean,
+    biased_control_variate_mean,
+)
+from sklearn_shape.compose import ChainRuleRegressor
+from sklearn_shape.convex import ConvexRegressor
+from sklearn_shape.data import (
+    DesignPointKFold,
+    GradientContradictionWarning,
+    SampleCovariance,
+    summarize_replications,
+)
+from sklearn_shape.digar import DiGARRegressor
+from sklearn_shape.isotonic import IsotonicGLS, isotonic_gls
+from sklearn_shape.kriging import GESKRegressor, StochasticKrigingRegressor
+from sklearn_shape.pricing import BayesianLogisticClassifier, PricingPolicy
+from sklearn_shape.selection import (
+    KnowledgeGradientPolicy,
+    OCBAPolicy,
+    PLUCKPolicy,
+    SelectionPrior,
+)
+from sklearn_shape.storage import load_policy, save_policy
 
 __version__ = "0.1.0"
 
-
-def _find(package: str, path: Any, name: str, packages: bool) -> Any:
-    if not name.startswith("_"):
-        for info in pkgutil.iter_modules(path):
-            if info.ispkg == packages and info.name not in (name, "plotting"):
-                source = f"{path[0]}/{info.name}"
-                with open(source + ("/__init__.py" if packages else ".py")) as file:
-                    if f'"{name}"' not in file.read():
-                        continue
-                module = importlib.import_module(f"{package}.{info.name}")
-                if name in getattr(module, "__all__", ()):
-                    return getattr(module, name)
-    raise AttributeError(f"module {package!r} has no attribute {name!r}")
-
-
-def __getattr__(name: str) -> Any:
-    return _find(__name__, __path__, name, True)
+__all__ = [
+    "ApproximationAssistedRegressor",
+    "BayesianLogisticClassifier",
+    "ChainRuleRegressor",
+    "ConvexRegressor",
+    "DesignPointKFold",
+    "DiGARRegressor",
+    "GESKRegressor",
+    "GradientContradictionWarning",
+    "IsotonicGLS",
+    "KnowledgeGradientPolicy",
+    "OCBAPolicy",
+    "PLUCKPolicy",
+    "PricingPolicy",
+    "SampleCovariance",
+    "SelectionPrior",
+    "StochasticKrigingRegressor",
+    "approximation_assisted_mean",
+    "biased_control_variate_mean",
+    "isotonic_gls",
+    "load_policy",
+    "save_policy",
+    "summarize_replications",
+]

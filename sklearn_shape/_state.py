@@ -54,16 +54,21 @@ def from_plain(value: Any) -> Any:
 
 def migrate(class_name: str, state: Mapping[str, Any], version: int) -> dict[str, Any]:
     """Bring an estimator's plain state from format `version` to the current one."""
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"This {class_name} was stored in format {version} by a newer release of "
-            f"sklearn-shape; this release reads formats up to {FORMAT_VERSION}. "
-            "Upgrade sklearn-shape."
-        )
+    refuse_newer_format(f"This {class_name}", version)
     state = dict(state)
     for step in range(version, FORMAT_VERSION):
         state = MIGRATIONS[step](class_name, state)
     return state
+
+
+def refuse_newer_format(subject: str, version: int) -> None:
+    """Raise if format `version` is of a later release than this one."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{subject} was saved in format {version} by a newer release of "
+            f"sklearn-shape; this release reads formats up to {FORMAT_VERSION}. "
+            "Upgrade sklearn-shape."
+        )
 
 
 def _map_items(function: Callable[[Any], Any], value: Any) -> Any:

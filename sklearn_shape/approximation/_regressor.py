@@ -10,7 +10,6 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._frames import frame_library, with_column_names
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.approximation._correction import Correction
 from sklearn_shape.approximation._plane import Plane
@@ -20,8 +19,11 @@ from sklearn_shape.data import (
     Observations,
     Scaling,
     as_float_array,
+    as_table,
     check_observations,
     check_queries,
+    fitted_names,
+    frame_library,
     pool_ties,
     replication_scatter,
 )
@@ -176,13 +178,13 @@ default="linear"
         regressor = clone(given)
         weighted = weighted and has_fit_parameter(regressor, "sample_weight")
         weights = {"sample_weight": data.weights} if weighted else {}
-        table = with_column_names(data.X, self, self._frame_library)
+        table = as_table(data.X, fitted_names(self), self._frame_library)
         regressor.fit(table, data.y, **weights)
         return regressor
 
     def _approximate(self, X: FloatArray) -> FloatArray:
         if _is_regressor(self.approximation_):
-            table = with_column_names(X, self, self._frame_library)
+            table = as_table(X, fitted_names(self), self._frame_library)
             output = self.approximation_.predict(table)
         else:
             output = self.approximation_(X.copy())

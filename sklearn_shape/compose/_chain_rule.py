@@ -3,13 +3,13 @@
 With J = du/dx, a gradient in x is Jᵀ times the gradient in u.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from sklearn_shape._linalg import outer
 from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.compose._jacobian import Extent, Jacobians, Transform, jacobians
 from sklearn_shape.data import Observations
 
@@ -50,10 +50,9 @@ def transform_gradients(
 
     n_lost = np.isnan(gradients).sum() - np.isnan(data.gradients).sum()
     if n_lost > 0:
-        warnings.warn(
+        warn(
             f"{n_lost} observed entries of gradients are dropped, because transformer "
             "mixes their columns with columns whose gradient is missing.",
-            stacklevel=4,
         )
     return replace(data, gradients=gradients, joint_covariance=joint)
 

@@ -11,16 +11,18 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._frames import frame_library, with_column_names
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.compose._chain_rule import restore_gradients, transform_gradients
 from sklearn_shape.compose._jacobian import Extent
 from sklearn_shape.data import (
     SampleCovariance,
     as_matrix,
+    as_table,
     check_flag,
     check_observations,
     check_queries,
+    fitted_names,
+    frame_library,
 )
 
 
@@ -132,7 +134,7 @@ n_features + 1), default=None
         weights = {} if sample_weight is None else {"sample_weight": data.weights}
         self.transformer_ = clone(self.transformer)
         self.transformer_.fit(
-            with_column_names(data.X, self, self._frame_library),
+            as_table(data.X, fitted_names(self), self._frame_library),
             data.y,
             **(
                 weights if has_fit_parameter(self.transformer_, "sample_weight") else {}
@@ -202,7 +204,7 @@ n_features + 1), default=None
 
     def _features(self, X: FloatArray) -> Any:
         """Transform X, keeping any column names that the transformer gives."""
-        table = with_column_names(X, self, self._frame_library)
+        table = as_table(X, fitted_names(self), self._frame_library)
         features = self.transformer_.transform(table)
         return features.toarray() if sparse.issparse(features) else features
 

@@ -33,7 +33,7 @@ class Constraints:
         finite = np.isfinite(limits)
         normals = np.vstack([np.eye(d), -np.eye(d)])[finite]
         bounded = np.repeat(np.arange(n), finite.sum())
-        rows = (
+        rows: tuple[np.ndarray, ...] = (
             np.concatenate([owner, bounded]),
             np.concatenate([head, bounded]),
             np.vstack([points[head] - points[owner], np.tile(normals, (n, 1))]),

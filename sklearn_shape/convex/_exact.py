@@ -18,7 +18,7 @@ _AGREEMENT = 1e-6
 
 
 def solve_exactly(solver: Solver, problem: Problem, control: Control) -> Solution:
-    """Run `solver` until the exact targets are met, or prove to contradict the shape."""
+    """Run `solver` until the exact targets are met, or prove impossible."""
     loss = problem.loss
     if not loss.exact.any():
         return solver(problem, control)

@@ -20,14 +20,18 @@ def fit_interpolant(
     problem: Problem, control: Control, *, coordinatewise: bool, hull: bool
 ) -> tuple[Interpolant, Solution]:
     """Solve `problem`, and extend its fitted values to a function."""
-    points = problem.points
+    points, loss = problem.points, problem.loss
+    has_slopes = loss.diagonal[:, 1:].any() or loss.exact[:, 1:].any()
+    # Where the loss decides the subgradients, each point keeps its own.
+    thin = not (has_slopes or loss.penalty.any())
     if points.shape[1] == 1:
         solution = solve_exactly(_solve_one_column, problem, control)
         tangents = solution.tangents
-        has_slopes = problem.loss.diagonal[:, 1].any() or problem.loss.exact[:, 1].any()
         if hull or not has_slopes:
             tangents = _chords(problem, tangents)
-        return MaxAffine.through(points, tangents, control.tol / 100), solution
+        return MaxAffine.through(
+            points, tangents, control.tol / 100, thin=thin
+        ), solution
 
     if coordinatewise:
         from sklearn_shape.convex._grid import solve_on_grid
@@ -43,7 +47,9 @@ def fit_interpolant(
     if hull:
         values = solution.tangents[:, 0]
         return LowerHull.through(points, values, problem.lower, problem.upper), solution
-    return MaxAffine.through(points, solution.tangents, control.tol), solution
+    return MaxAffine.through(
+        points, solution.tangents, control.tol, thin=thin
+    ), solution
 
 
 def _solve_one_column(problem: Problem, control: Control) -> Solution:
@@ -57,7 +63,7 @@ def _solve_one_column(problem: Problem, control: Control) -> Solution:
     # Correlated noise needs the general solver. Projecting its answer removes the
     # tolerated violations, which the chords between close points would magnify.
     solution = solve_all_pairs(problem, control)
-    observed = (problem.loss.diagonal > 0) * 1.0
+    observed = (problem.loss.diagonal > 0).astype(np.float64)
     nearest = replace(problem, loss=independent_loss(solution.tangents, observed))
     return replace(solution, tangents=solve_spline(nearest, control).tangents)
 

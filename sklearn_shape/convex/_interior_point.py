@@ -67,9 +67,9 @@ def minimize(
     pairs: tuple[IntArray, IntArray],
     search: PairSearch | None = None,
 ) -> Solution:
-    """Solve `problem` subject to `pairs` (owners, heads) and all that `search` finds."""
+    """Solve `problem` subject to `pairs` (owners, heads) and those `search` finds."""
     rows = Constraints.of(problem, *pairs)
-    point, spread = _starting_point(problem, rows)
+    point, spread, softness = _starting_point(problem, rows)
     scale = 1 + problem.loss.diagonal
     scale[:, 1:] += problem.loss.penalty[:, None]
     best = Solution(point.tangents, np.inf, 0)
@@ -77,7 +77,7 @@ def minimize(
     for n_iter in range(control.max_iter + 1):
         if search is not None and n_iter > 0:
             found = search(point.tangents, rows, control.tol / 4)
-            point, rows = _admit(point, rows, *found)
+            point, rows = _admit(point, rows, softness, *found)
         loss, gradient = problem.loss.evaluate(point.tangents)
         forces, load = rows.forces(point.multipliers)
         imbalance, margins = forces - gradient, rows.margins(point.tangents)
@@ -92,14 +92,14 @@ def minimize(
             gap / loss,
         )
         if n_iter > 0:
-            control.report(residual)
+            control.report(float(residual))
             if residual < best.residual:
                 best = Solution(point.tangents, float(residual), n_iter)
         if best.residual <= control.tol or n_iter == control.max_iter:
             break
 
-        steepness = np.abs(point.tangents[:, 1:]).max(axis=1)
-        ridge = point.complementarity / spread**2 + _MIN_RIDGE / (1 + steepness)
+        ridge = point.complementarity / (2 * spread**2) + _MIN_RIDGE * misfit
+        ridge /= 1 + np.square(point.tangents[:, 1:]).max(axis=1)
         system = _factor(problem, rows, point, ridge)
         if system is None:
             break
@@ -107,7 +107,9 @@ def minimize(
     return Solution(best.tangents, best.residual, n_iter)
 
 
-def _starting_point(problem: Problem, rows: Constraints) -> tuple[_Iterate, float]:
+def _starting_point(
+    problem: Problem, rows: Constraints
+) -> tuple[_Iterate, float, float]:
     """Return a shallow bowl on the linear trend, and the spread around that trend."""
     points, loss = problem.points, problem.loss
     seen = loss.weights > 0
@@ -121,13 +123,14 @@ def _starting_point(problem: Problem, rows: Constraints) -> tuple[_Iterate, floa
     spread = min(misfit, 1.0)
     squares = np.square(points).sum(axis=1)
     tangents += 0.1 * spread * np.column_stack([squares - squares.mean(), 2 * points])
-    slacks = np.maximum(rows.margins(tangents), 0.3 * misfit)
-    return _Iterate(tangents, slacks, 0.1 * misfit**2 / slacks), spread
+    slacks = np.maximum(rows.margins(tangents), 0.3 * spread)
+    return _Iterate(tangents, slacks, 0.1 * misfit**2 / slacks), spread, spread / misfit
 
 
 def _admit(
     point: _Iterate,
     rows: Constraints,
+    softness: float,
     owner: IntArray,
     head: IntArray,
     violations: FloatArray,
@@ -136,7 +139,7 @@ def _admit(
     if not owner.size:
         return point, rows
     target, places = point.complementarity, rows.start[owner]
-    slacks = np.maximum(violations, 0.3 * np.sqrt(target))
+    slacks = np.maximum(violations, 0.3 * softness * np.sqrt(target))
     grown = _Iterate(
         point.tangents,
         np.insert(point.slacks, places, slacks),

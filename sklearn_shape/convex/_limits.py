@@ -36,7 +36,7 @@ def check_size(points: FloatArray, *, coordinatewise: bool, correlated: bool) ->
     limit = min(limit, MAX_BLOCK_ENTRIES // d**2)
     if d > 1 and n > limit:
         raise ValueError(
-            f"X has {n:,} {unit}, and in {d} columns the limit is {limit:,}. Round X so "
-            "that nearby rows are pooled, keep fewer columns, or average the fits to "
-            "subsamples with BaggingRegressor(ConvexRegressor(), max_samples=...)."
+            f"X has {n:,} {unit}, and in {d} columns the limit is {limit:,}. Round X "
+            "so that nearby rows are pooled, keep fewer columns, or average the fits "
+            "to subsamples with BaggingRegressor(ConvexRegressor(), max_samples=...)."
         )

@@ -20,7 +20,7 @@ _MAX_DENSE_POINTS = 250  # up to here LAPACK beats CHOLMOD
 # Pairs that are far from binding leave entries below this share of the points'
 # weights, and those cause most of the factor's fill. Moving them to the diagonal gives
 # the exact step for slightly different weights, which the next step corrects.
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE = 0.05
 
 
 class NewtonSystem:
@@ -50,8 +50,9 @@ class NewtonSystem:
 
         dense = n <= _MAX_DENSE_POINTS or loss.value_precision is not None
         cliques = np.square(np.diff(rows.start) + 1).sum() // 2
-        room = min(cliques, n * n // 2) + 2 * n
+        room = min(cliques, n * n // 2) + n
         triplets = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        triplets[2][:n] = loss.precision[:, 0, 0] + np.maximum(ridge - loss.weights, 0)
         size = kernels.assemble(
             rows.start,
             rows.owner,
@@ -59,7 +60,6 @@ class NewtonSystem:
             stiffness,
             *self._couplings,
             loss.weights * (0.0 if dense else _NEGLIGIBLE),
-            loss.precision[:, 0, 0] + np.maximum(ridge - loss.weights, 0),
             *triplets,
         )
         i, j, entries = triplets[0][:size], triplets[1][:size], triplets[2][:size]

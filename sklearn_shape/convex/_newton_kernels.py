@@ -110,75 +110,71 @@ def assemble(
     head_coupling: FloatArray,
     own_coupling: FloatArray,
     negligible: FloatArray,
-    diagonal: FloatArray,
     rows: IntArray,
     columns: IntArray,
     entries: FloatArray,
 ) -> int:
     """Write the lower triangle that elimination leaves on the values, as triplets.
 
-    Entry ``(j, k)`` moves to the diagonal, in absolute value, if it is smaller than
-    both ``negligible[j]`` and ``negligible[k]``. The last ``n`` triplets are the
-    diagonal. Returns the number of triplets.
+    The first n triplets are the diagonal, which is added to. Entry (j, k) moves there,
+    in absolute value, if it is below both ``negligible[j]`` and ``negligible[k]``.
+    Returns the number of triplets.
     """
     n, d = own_coupling.shape
-    # Linked lists of the rows that point at each value.
-    first = np.full(n, -1)
-    following = np.full(head.size, -1)
+    # Linked lists of the pairs that point at each value.
+    first, following = np.empty(n, np.int64), np.empty(head.size, np.int64)
+    met, last_met = np.empty(n + 1, np.int64), np.empty(n, np.int64)
+    line = np.empty(n)
+    for j in range(n):
+        rows[j], columns[j], first[j], last_met[j], line[j] = j, j, -1, -1, 0.0
     for r in range(head.size):
         if head[r] != owner[r]:
-            following[r] = first[head[r]]
-            first[head[r]] = r
+            following[r], first[head[r]] = first[head[r]], r
 
-    slot = np.full(n, -1)
-    size = 0
+    size = n
     for j in range(n):
-        begin = size
-        # Value j meets other values in its own block (p = -1), then in the block of
-        # each row p that points at it. Within a block, r = start - 1 is the owner.
-        p = -1
+        # Value j meets others in its own point's block, then in the block of each
+        # pair p that points at it. Both triangles are summed: a branch costs more.
+        i, p, n_met = j, -1, 0
         while True:
-            i = j if p < 0 else owner[p]
-            for r in range(start[i] - 1, start[i + 1]):
-                at_owner = r < start[i]
-                k = i if at_owner else head[r]
-                if k > j or (k == i and not at_owner):
-                    continue
-                if p < 0:
-                    total = 0.0 if at_owner else -stiffness[r]
-                else:
-                    total = -stiffness[p] if at_owner else 0.0
+            coupling = own_coupling[j] if p < 0 else head_coupling[p]
+            total = 0.0 if p < 0 else stiffness[p]
+            for a in range(d):
+                total += coupling[a] * own_coupling[i, a]
+            line[i] -= total
+            met[n_met] = i
+            n_met += last_met[i] != j
+            last_met[i] = j
+            for r in range(start[i], start[i + 1]):
+                k = head[r]
+                total = stiffness[r] if p < 0 and k != j else 0.0
                 for a in range(d):
-                    left = own_coupling[i, a] if p < 0 else head_coupling[p, a]
-                    right = own_coupling[i, a] if at_owner else head_coupling[r, a]
-                    total -= left * right
-                if k == j:
-                    diagonal[j] += total
-                elif slot[k] < 0:
-                    slot[k], columns[size], entries[size] = size, k, total
-                    size += 1
-                else:
-                    entries[slot[k]] += total
+                    total += coupling[a] * head_coupling[r, a]
+                line[k] -= total
+                met[n_met] = k
+                n_met += last_met[k] != j
+                last_met[k] = j
             p = first[j] if p < 0 else following[p]
             if p < 0:
                 break
-            # The relative part outweighs the rounding in the subtraction above.
-            diagonal[j] += stiffness[p] * (1 + 1e-15)
-            diagonal[owner[p]] += stiffness[p] * (1 + 1e-15)
+            i = owner[p]
+            # The relative part outweighs the rounding in the subtractions above.
+            entries[j] += stiffness[p] * (1 + 1e-15)
+            entries[i] += stiffness[p] * (1 + 1e-15)
 
-        end, size = size, begin
-        for q in range(begin, end):
-            k, total = columns[q], entries[q]
-            slot[k] = -1
+        entries[j] += line[j]
+        for q in range(n_met):
+            k = met[q]
+            total, line[k] = line[k], 0.0
+            if k >= j:
+                continue
             if abs(total) <= negligible[j] and abs(total) <= negligible[k]:
-                diagonal[j] += abs(total)
-                diagonal[k] += abs(total)
+                entries[j] += abs(total)
+                entries[k] += abs(total)
             else:
                 rows[size], columns[size], entries[size] = j, k, total
                 size += 1
-    for j in range(n):
-        rows[size + j], columns[size + j], entries[size + j] = j, j, diagonal[j]
-    return size + n
+    return size
 
 
 @kernel

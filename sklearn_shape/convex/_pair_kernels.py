@@ -1,6 +1,6 @@
 """Compiled searches for the point that lies furthest below a tangent plane."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -177,7 +177,7 @@ def shorten(
     for i in range(n):
         for a in range(d):
             slope[a] = 0.0 if free[i, a] else slopes[i, a]
-        n_active = np.int64(0)
+        n_active: Any = np.int64(0)  # A literal 0 would compile `_enforce` twice.
         for _ in range(100 + 20 * d):
             intercept, worst, excess = heights[i], -1, tolerance / 100
             for a in range(d):

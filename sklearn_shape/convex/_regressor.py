@@ -1,8 +1,7 @@
 """The estimator."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import FloatArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.convex._fit import fit_interpolant
 from sklearn_shape.convex._frame import Frame
 from sklearn_shape.convex._limits import check_size
@@ -26,10 +26,12 @@ from sklearn_shape.data import (
     check_observations,
     check_option,
     check_queries,
+    fitted_names,
+    numbers_per_column,
     pool_ties,
     resolve_directions,
+    warn_if_gradients_contradict,
 )
-from sklearn_shape.data._contradiction import warn_if_gradients_contradict
 
 
 class ConvexRegressor(RegressorMixin, ShapeEstimator):
@@ -190,12 +192,11 @@ n_features + 1), default=None
             )
         if solution.residual > self.tol:
             remedy = "max_iter or tol" if solution.n_iter >= self.max_iter else "tol"
-            warnings.warn(
-                f"ConvexRegressor stopped after {solution.n_iter} iterations with a KKT "
-                f"residual of {solution.residual:.1e}, above tol={self.tol:g}. Raise "
-                f"{remedy}.",
+            warn(
+                f"ConvexRegressor stopped after {solution.n_iter} iterations with a "
+                f"KKT residual of {solution.residual:.1e}, above tol={self.tol:g}. "
+                f"Raise {remedy}.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         self._frame, self._interpolant = frame, interpolant
         self._box = np.array([data.X.min(axis=0), data.X.max(axis=0)]) if hull else None
@@ -258,9 +259,11 @@ n_features + 1), default=None
             check_flag(self.verbose, "verbose")
 
     def _standardize(self, data: Observations) -> tuple[Frame, Problem]:
-        names = getattr(self, "feature_names_in_", None)
+        names = fitted_names(self)
         directions = resolve_directions(self.increasing, data, names, allow_free=True)
-        limits = _slope_limits(self.max_slope, data.X.shape[1], names)
+        limits = numbers_per_column(
+            self.max_slope, "max_slope", data.X.shape[1], names, unlimited=True, above=0
+        )
         design = pool_ties(data)
         frame = Frame.of(
             design, concave=self.shape == "concave", coordinatewise=self.coordinatewise
@@ -277,28 +280,3 @@ n_features + 1), default=None
             np.where(directions < 0, 0.0, limits),
         )
         return frame, Problem(points, loss, *bounds)
-
-
-def _slope_limits(
-    max_slope: Any, n_features: int, names: Sequence[str] | None
-) -> FloatArray:
-    """Return the limit of each column, infinite where there is none."""
-    if isinstance(max_slope, Mapping):
-        if names is None or not set(max_slope) <= set(names):
-            raise ValueError(
-                f"max_slope names {list(max_slope)}, not all columns of X."
-            )
-        max_slope = [max_slope.get(name) for name in names]
-    entries = list(max_slope) if np.ndim(max_slope) else [max_slope] * n_features
-    if len(entries) != n_features:
-        raise ValueError(
-            f"max_slope has {len(entries)} entries, but X has {n_features} feature(s)."
-        )
-    return np.array(
-        [
-            np.inf
-            if entry in (None, np.inf)
-            else check_number(entry, "max_slope", above=0)
-            for entry in entries
-        ]
-    )

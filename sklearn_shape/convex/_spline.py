@@ -29,39 +29,53 @@ class _Fit:
     bends: FloatArray  # (2n,): the slack of each inequality
 
 
+@dataclass(frozen=True)
+class _Review:
+    """How good a fit is, and where it wants new knots."""
+
+    loss: float
+    residual: float  # the largest gain of a new knot
+    new_knots: IntArray
+
+
 def solve_spline(problem: Problem, control: Control) -> Solution:
     """Solve a `problem` in one column whose points have independent noise."""
-    splines = _Splines(problem)
+    # Passes are cheap, so aim well below the tolerance.
+    splines = _Splines(problem, min_gain=control.tol / 100)
     is_knot = np.zeros(2 * len(problem.points), dtype=bool)
     is_knot[[0, -1]] = True
     fit = splines.pruned(is_knot)
-    loss, places, gains = splines.examine(fit)
+    review = splines.review(fit)
     n_iter = 1
-    while gains.max() > control.tol / 100 and n_iter < control.max_iter:
+    while review.new_knots.size and n_iter < control.max_iter:
+        control.report(review.residual)
         n_iter += 1
         is_knot = fit.is_knot.copy()
-        is_knot[places[gains > control.tol / 100]] = True
+        is_knot[review.new_knots] = True
         trial = splines.pruned(is_knot)
-        outcome = splines.examine(trial)
-        if outcome[0] >= loss:
+        if (trial_review := splines.review(trial)).loss >= review.loss:
             trial = splines.descended(fit, is_knot)
-            outcome = splines.examine(trial)
-        if outcome[0] >= loss and gains.max() <= control.tol:
+            trial_review = splines.review(trial)
+        stalled = trial_review.loss >= review.loss and review.residual <= control.tol
+        if stalled or np.array_equal(trial.is_knot, fit.is_knot):
             break  # what is left is rounding
-        fit, (loss, places, gains) = trial, outcome
-        control.report(gains.max())
-    return Solution(np.column_stack([fit.values, fit.chain[::2]]), gains.max(), n_iter)
+        fit, review = trial, trial_review
+    control.report(review.residual)
+    tangents = np.column_stack([fit.values, fit.chain[::2]])
+    return Solution(tangents, review.residual, n_iter)
 
 
 class _Splines:
     """Fits one problem on changing knots."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, min_gain: float) -> None:
         self._x = problem.points[:, 0].copy()
         self._costs = _completed_squares(problem.loss)
         self._bounds = float(problem.lower[0]), float(problem.upper[0])
         # The gains carry the rounding of the heaviest point's force.
-        self._gain_scale = max(1.0, 1e-7 * problem.loss.diagonal.max())
+        lightest, heaviest = problem.loss.weights.min(), problem.loss.diagonal.max()
+        self._gain_scale = max(1.0, lightest, 1e-5 * heaviest)
+        self._min_gain = min_gain * self._gain_scale
 
     def pruned(self, is_knot: BoolArray) -> _Fit:
         """Drop all wrong bends at once until none is left: fast, but may go uphill."""
@@ -83,14 +97,15 @@ class _Splines:
             fit = self._fit(is_knot)
         return fit
 
-    def examine(self, fit: _Fit) -> tuple[float, IntArray, FloatArray]:
-        """Return the loss, and the place and gain of each piece's best new knot."""
+    def review(self, fit: _Fit) -> _Review:
+        """Look for each piece's best new knot."""
         n_pieces = 1 + np.count_nonzero(fit.is_knot[1:-1])
-        places, gains = np.zeros(n_pieces, dtype=np.int64), np.zeros(n_pieces)
+        places, gains = np.full(n_pieces, -1, dtype=np.int64), np.zeros(n_pieces)
+        spline = fit.is_knot, fit.values, fit.chain
         loss = kernels.best_knots(
-            self._x, self._costs, fit.is_knot, fit.values, fit.chain, places, gains
+            self._x, self._costs, *spline, self._min_gain, places, gains
         )
-        return loss, places, gains / self._gain_scale
+        return _Review(loss, gains.max() / self._gain_scale, places[places >= 0])
 
     def _fit(self, is_knot: BoolArray) -> _Fit:
         values, bounded = np.empty(len(self._x)), np.empty(len(is_knot) + 1)

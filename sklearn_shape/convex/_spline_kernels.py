@@ -78,13 +78,16 @@ def best_knots(
     is_knot: BoolArray,
     values: FloatArray,
     chain: FloatArray,
+    min_gain: float,
     places: IntArray,
     gains: FloatArray,
 ) -> float:
     """Find the best new knot within each piece of a fitted chain; return the loss.
 
-    A knot's gain is the rate at which the loss falls as the shorter side of the piece
-    turns about it, scaled to the units of y. `places` and `gains` start at 0.
+    The best knot is where the loss falls fastest as the shorter side of the piece
+    turns about it. Its *gain* is that rate in the units of y, and must exceed
+    `min_gain`. `places`, which starts at -1, receives the best knots, and `gains`,
+    which starts at 0, each piece's largest gain.
     """
     size = chain.size
     rates, reach = np.empty(size), np.empty(size)
@@ -115,6 +118,7 @@ def best_knots(
             left_reach = -whole
         elif not is_knot[end]:
             left_reach = 2 * whole
+        fastest, root = 0.0, np.sqrt(end - begin)
         for side in (1, -1):
             limit = left_reach if side == 1 else whole - left_reach
             p, rate, span = (begin if side == 1 else end - 1), 0.0, 0.0
@@ -125,9 +129,11 @@ def best_knots(
                 # A subgradient that costs nothing stays with the chord after it.
                 loose = place % 2 == 1 and reach[place - 1] == 0 and place < size
                 loose = loose or (place == size - 1 and reach[place] == 0)
-                if rate > gains[piece] * span and not loose and not is_knot[place]:
-                    places[piece], gains[piece] = place, rate / span
+                if rate > 0 and span > 0 and not loose and not is_knot[place]:
+                    gain = rate / (span * root)
+                    gains[piece] = max(gains[piece], gain)
+                    if rate > fastest and gain > min_gain:
+                        places[piece], fastest = place, rate
                 p += side
-        gains[piece] /= np.sqrt(end - begin)
         begin, piece = end, piece + 1
     return loss / 2

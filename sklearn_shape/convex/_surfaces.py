@@ -31,10 +31,12 @@ class MaxAffine:
 
     @classmethod
     def through(
-        cls, points: FloatArray, tangents: FloatArray, tolerance: float
+        cls, points: FloatArray, tangents: FloatArray, tolerance: float, *, thin: bool
     ) -> Self:
-        """Keep the tangent planes at `points` that do not repeat an earlier one."""
+        """Keep the tangent planes at `points`; if `thin`, not those that repeat."""
         values, slopes = tangents[:, 0], tangents[:, 1:]
+        if not thin:
+            return cls(points, values, slopes, tolerance)
         original = _first_equal(np.round(slopes / (100 * tolerance)))
         rises = np.einsum("nd,nd->n", slopes[original], points - points[original])
         kept = np.abs(values[original] + rises - values) > tolerance / 2
@@ -44,8 +46,8 @@ class MaxAffine:
     def tangents(self, points: FloatArray) -> FloatArray:
         """Return the value and a subgradient at each point.
 
-        At a kink the slope is that of the tied plane with the nearest anchor, so a
-        training point gets its own.
+        At a kink the slope is that of the tied plane with the nearest anchor, so an
+        anchor gets its own.
         """
         if points.shape[1] == 1:
             return self._tangents_on_a_line(points[:, 0])
@@ -58,7 +60,7 @@ class MaxAffine:
             heights += intercepts
             highest = heights.max(axis=1)
             # Flat, because a 2-D search is several times slower.
-            tied = np.flatnonzero(heights >= (highest - 2 * self.tolerance)[:, None])
+            tied = np.flatnonzero(heights >= (highest - self.tolerance)[:, None])
             rows, planes = np.divmod(tied, len(intercepts))
             distances = np.abs(block[rows] - self.anchors[planes]).sum(axis=1)
             firsts = np.searchsorted(rows, np.arange(len(block)))

@@ -9,8 +9,6 @@ from sklearn_shape.data._arrays import (
     as_float_array,
     as_matrix,
     as_vector,
-    column_names,
-    like_table,
 )
 from sklearn_shape.data._contradiction import (
     GradientContradictionWarning,
@@ -28,6 +26,8 @@ from sklearn_shape.data._observations import (
     check_observations,
     check_queries,
     check_sample_weight,
+    check_target,
+    refuse_other_width,
 )
 from sklearn_shape.data._parameters import (
     check_flag,
@@ -35,6 +35,7 @@ from sklearn_shape.data._parameters import (
     check_number,
     check_option,
     check_seed,
+    numbers_per_column,
     one_per_column,
 )
 from sklearn_shape.data._pooling import Design, pool_ties
@@ -43,6 +44,13 @@ from sklearn_shape.data._rows import Grid, find_grid, unique_rows
 from sklearn_shape.data._scaling import Scaling
 from sklearn_shape.data._split import DesignPointKFold
 from sklearn_shape.data._summary import check_replication, summarize_replications
+from sklearn_shape.data._tables import (
+    as_table,
+    column_names,
+    fitted_names,
+    frame_library,
+    like_table,
+)
 
 __all__ = [
     "Design",
@@ -57,6 +65,7 @@ __all__ = [
     "as_counts",
     "as_float_array",
     "as_matrix",
+    "as_table",
     "as_vector",
     "check_covariance",
     "check_features",
@@ -69,11 +78,16 @@ __all__ = [
     "check_replication",
     "check_sample_weight",
     "check_seed",
+    "check_target",
     "column_names",
     "find_grid",
+    "fitted_names",
+    "frame_library",
     "like_table",
+    "numbers_per_column",
     "one_per_column",
     "pool_ties",
+    "refuse_other_width",
     "replication_scatter",
     "resolve_directions",
     "shrunk_covariance",

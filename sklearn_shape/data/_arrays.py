@@ -69,20 +69,6 @@ def to_float(values: Any, name: str) -> FloatArray:
         raise ValueError(f"{name} must hold real numbers: {cause}.") from error
 
 
-def column_names(table: Any) -> list[str] | None:
-    """Return a data frame's column names, if they are all strings."""
-    names = list(getattr(table, "columns", ()))
-    return names if names and all(isinstance(name, str) for name in names) else None
-
-
-def like_table(rows: FloatArray, table: Any) -> Any:
-    """Return `rows` as a data frame like `table`, if that has column names."""
-    names = column_names(table)
-    if names is None:
-        return rows
-    return type(table)(dict(zip(names, rows.T, strict=True)))
-
-
 def refuse_non_finite(array: FloatArray, name: str, *, allow_nan: bool = False) -> None:
     """Raise if `array` holds infinity, or NaN where that is not allowed."""
     bad = np.isinf(array) if allow_nan else ~np.isfinite(array)

@@ -7,7 +7,6 @@ all move the factor too, so each of them widens the tolerance, and a design that
 hide them is not judged at all.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import linalg, special
 
 from sklearn_shape._polynomial import count_terms, monomials
 from sklearn_shape._typing import FloatArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.data._observations import Observations
 from sklearn_shape.data._pooling import pool_ties
 from sklearn_shape.data._scaling import Scaling
@@ -80,14 +80,13 @@ def warn_if_gradients_contradict(data: Observations) -> None:
     for degree in _degrees(*sample.points.shape):
         if (found := _find_contradiction(sample, degree)) is not None:
             column, factor = found
-            warnings.warn(
+            warn(
                 f"The gradients contradict y: along column {column} of X, y changes "
                 f"{factor:.3g} times as fast as they say. If a Pipeline transforms X, "
                 "use ChainRuleRegressor, which transforms the gradients too. Otherwise "
                 "check their sign, units and column order, and whether their estimator "
                 "is biased.",
                 GradientContradictionWarning,
-                stacklevel=4,
             )
             return
 

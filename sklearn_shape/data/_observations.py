@@ -1,9 +1,11 @@
 """The one path by which the arguments of `fit` and `predict` are validated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
@@ -11,7 +13,6 @@ from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data._arrays import (
     as_float_array,
     as_vector,
-    column_names,
     refuse_negative,
     refuse_non_finite,
     refuse_non_matrix,
@@ -23,6 +24,7 @@ from sklearn_shape.data._covariance import (
     check_covariance,
     refuse_non_covariance,
 )
+from sklearn_shape.data._tables import column_names
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def check_observations(
     """
     points = check_features(estimator, X, reset=reset)
     n_rows = len(points)
-    responses = _check_responses(y, n_rows)
+    responses = check_target(y, n_rows)
     weights = check_sample_weight(sample_weight, n_rows)
     _refuse_several(
         noise_variance=noise_variance,
@@ -124,6 +126,19 @@ def check_features(
     return points
 
 
+def refuse_other_width(estimator: BaseEstimator, X: FloatArray, width: int) -> None:
+    """Check the width alone, in scikit-learn's words.
+
+    The policies hand out bare arrays, and so must take them back after a fit on named
+    columns, where `check_features` would warn.
+    """
+    if X.shape[1] != width:
+        raise ValueError(
+            f"X has {X.shape[1]} features, but {type(estimator).__name__} is expecting "
+            f"{width} features as input."
+        )
+
+
 def check_sample_weight(sample_weight: Any, n_rows: int) -> FloatArray:
     """Return one non-negative weight a row, not all of them zero."""
     if sample_weight is None:
@@ -135,10 +150,13 @@ def check_sample_weight(sample_weight: Any, n_rows: int) -> FloatArray:
     return weights
 
 
-def _check_responses(y: Any, n_rows: int) -> FloatArray:
+def check_target(
+    y: Any, n_rows: int, convert: Callable[[Any, str], NDArray[Any]] = as_float_array
+) -> NDArray[Any]:
+    """Return `y` as one value a row: a number, or whatever `convert` makes of it."""
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
-    responses = as_float_array(y, "y")
+    responses = convert(y, "y")
     if responses.shape == (n_rows, 1):
         responses = column_or_1d(responses, warn=True)
     refuse_other_shape(responses, "y", (n_rows,), "one value for each row")

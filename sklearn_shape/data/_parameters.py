@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_shape._typing import FloatArray
+
 
 def check_option(value: Any, name: str, options: Collection[str]) -> str:
     """Return `value` if it is one of the strings in `options`."""
@@ -97,6 +99,8 @@ def one_per_column(
         if absent and not allow_absent:
             raise ValueError(f"{name} has no entry for the columns {absent}.")
         return [value.get(column) for column in columns]
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if isinstance(value, list | tuple) or np.ndim(value) == 1:
         if len(value) != n_features:
             raise ValueError(
@@ -104,6 +108,32 @@ def one_per_column(
             )
         return list(value)
     return [value] * n_features
+
+
+def numbers_per_column(
+    value: Any,
+    name: str,
+    n_features: int,
+    feature_names: Sequence[str] | None,
+    *,
+    unlimited: bool = False,
+    **limits: float,
+) -> FloatArray:
+    """Read `value` as `one_per_column` does, and each entry as `check_number` does.
+
+    With `unlimited`, an entry may be infinity, which None or its absence also means.
+    """
+    entries = one_per_column(
+        value, name, n_features, feature_names, allow_absent=unlimited
+    )
+    return np.array(
+        [
+            np.inf
+            if unlimited and (entry is None or np.array_equal(entry, np.inf))
+            else check_number(entry, name, **limits)
+            for entry in entries
+        ]
+    )
 
 
 def _is_integer(value: Any) -> bool:

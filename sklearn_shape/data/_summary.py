@@ -8,7 +8,6 @@ from sklearn.utils import Bunch
 
 from sklearn_shape._linalg import outer, standard_deviations
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data._arrays import like_table
 from sklearn_shape.data._covariance import (
     MAX_CORRELATED_ROWS,
     SampleCovariance,
@@ -18,6 +17,7 @@ from sklearn_shape.data._observations import Observations, check_observations
 from sklearn_shape.data._parameters import check_flag
 from sklearn_shape.data._pooling import Design, pool_ties
 from sklearn_shape.data._replications import replication_scatter
+from sklearn_shape.data._tables import like_table
 
 # Keeps the estimate invertible when the runs are too few, or perfectly correlated.
 _MIN_SHRINKAGE = 0.01

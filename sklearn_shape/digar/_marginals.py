@@ -4,7 +4,6 @@ With a diagonal covariance the outputs separate, and each reduces to a small tri
 Trying another set of variances then costs nothing in the number of rows.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.digar._rows import Rows, triangular_factor
 
 # Standardised columns that are collinear but for rounding fall below this.
@@ -57,11 +57,10 @@ class Marginals:
             variances[free] = np.maximum(sums[free] / totals[free], floor[free])
             if (np.abs(variances - previous) <= _TOLERANCE * variances).all():
                 return variances
-        warnings.warn(
+        warn(
             f"The maximum-likelihood weights did not settle in {_MAX_STEPS} steps. "
             "Pass the noise or replications, or use weighting='fixed'.",
             ConvergenceWarning,
-            stacklevel=2,
         )
         return variances
 

@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
@@ -10,14 +9,15 @@ from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._polynomial import monomials
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
-    as_float_array,
     check_flag,
     check_integer,
     check_observations,
     check_option,
     check_queries,
+    fitted_names,
+    numbers_per_column,
+    warn_if_gradients_contradict,
 )
-from sklearn_shape.data._contradiction import warn_if_gradients_contradict
 from sklearn_shape.digar._problem import build_problem
 from sklearn_shape.digar._rows import refuse_oversized
 from sklearn_shape.digar._weighting import WEIGHTINGS, choose_weighting, fit_surface
@@ -156,7 +156,13 @@ n_features + 1), default=None
             joint_covariance,
         )
         n_features = data.X.shape[1]
-        multipliers = self._check_gradient_weight(n_features)
+        multipliers = numbers_per_column(
+            self.gradient_weight,
+            "gradient_weight",
+            n_features,
+            fitted_names(self),
+            at_least=0,
+        )
         refuse_oversized(n_features, degree)
         warn_if_gradients_contradict(data)
 
@@ -214,12 +220,3 @@ n_features + 1), default=None
         """
         queries = check_queries(self, X)
         return self._surface.gradient(queries)
-
-    def _check_gradient_weight(self, n_features: int) -> FloatArray:
-        weights = as_float_array(self.gradient_weight, "gradient_weight")
-        if weights.shape not in ((), (n_features,)) or weights.min() < 0:
-            raise ValueError(
-                "gradient_weight must be a non-negative number, or one for each of the "
-                f"{n_features} features; got {self.gradient_weight!r}."
-            )
-        return np.broadcast_to(weights, n_features)

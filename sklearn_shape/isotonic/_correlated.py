@@ -10,14 +10,13 @@ many redundant edges within a block.
 is fixed, and each bound is one more such node.
 """
 
-import warnings
-
 import numpy as np
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape._linalg import cholesky_inverse, jittered_cholesky
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.isotonic._upper_sets import Blocks, flow_search, split_blocks
 from sklearn_shape.isotonic._weighted import Solution, rounding_margin
 
@@ -61,12 +60,11 @@ def solve_correlated(
         if n_settled == 2 or (n_settled == 1 and step <= 100 * margin):
             break
     else:
-        warnings.warn(
+        warn(
             f"The isotonic fit stopped after {MAX_ROUNDS} rounds, with values still "
             f"moving by {step:.1e}. They obey the order, but may not be optimal. "
             "noise_covariance is probably close to singular.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return Solution(values[: len(y)], float(max(step, margin)))
 

@@ -14,6 +14,7 @@ from sklearn_shape.data import (
     check_observations,
     check_queries,
     find_grid,
+    fitted_names,
     pool_ties,
     resolve_directions,
 )
@@ -121,7 +122,7 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
         data = check_observations(
             self, X, y, sample_weight, noise_variance, noise_covariance
         )
-        names = getattr(self, "feature_names_in_", None)
+        names = fitted_names(self)
         directions = resolve_directions(self.increasing, data, names, allow_free=False)
         design = pool_ties(data, directions)
         points = design.points * directions

@@ -55,7 +55,7 @@ class EnvelopeSurface:
 
         # A model that was memory-mapped from disk is read-only.
         rows, lows, highs = (
-            np.require(array, requirements="CWE")
+            np.require(np.asarray(array), requirements=["C", "W"])
             for array in (self.rows, self.lows, self.highs)
         )
         queries = np.ascontiguousarray(np.clip(X, lows[1, :-1], highs[1, :-1]))
@@ -106,7 +106,7 @@ def _envelope_surface(rows: FloatArray, grid: Grid) -> EnvelopeSurface:
     depth = ((len(rows) - 1) // _LEAF_SIZE).bit_length()
     n_leaves = 1 << depth
     # Repeating a few points makes all leaves equally large.
-    order = np.arange(-(-len(rows) // n_leaves) * n_leaves) % len(rows)
+    order: IntArray = np.arange(-(-len(rows) // n_leaves) * n_leaves) % len(rows)
     columns = [column for column, size in enumerate(grid.shape) if size > 1]
     for level in range(depth):
         order = order.reshape(1 << level, -1)

@@ -6,7 +6,7 @@ gain Σ wᵢ(yᵢ − t). Both solvers rest on this; they differ in what they do
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -41,7 +41,13 @@ def staircase_search(ranks: IntArray) -> Search:
     while first_leaf <= n_ranks:
         first_leaf *= 64
     words = np.zeros((first_leaf + n_ranks) // 64 + 1, dtype=np.int64)
-    state = (ranks.copy(), np.zeros(n_ranks), words, first_leaf, np.empty_like(ranks))
+    state: Any = (
+        ranks.copy(),
+        np.zeros(n_ranks),
+        words,
+        first_leaf,
+        np.empty_like(ranks),
+    )
     return lambda *blocks: staircase_upper_sets(*blocks, *state)
 
 
@@ -53,8 +59,8 @@ def flow_search(edges: np.ndarray, n_nodes: int) -> Search:
     first = np.cumsum(degrees) - degrees
     last = first.copy()
     arcs = np.empty((2 * len(edges), 2), dtype=np.int32)
-    fill_arcs(np.require(edges, np.int32, "CW"), last, arcs)
-    state = (first, last, arcs, np.empty(len(edges)), np.full((3, n_nodes), -1))
+    fill_arcs(np.require(edges, np.int32, ["C", "W"]), last, arcs)
+    state: Any = (first, last, arcs, np.empty(len(edges)), np.full((3, n_nodes), -1))
     return lambda *blocks: flow_upper_sets(*blocks, *state)
 
 

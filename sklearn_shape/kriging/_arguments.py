@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_shape._typing import FloatArray
-from sklearn_shape.data import Design, Scaling, check_number, check_option
-from sklearn_shape.data._arrays import to_float
+from sklearn_shape.data import (
+    Design,
+    Scaling,
+    check_number,
+    check_option,
+    fitted_names,
+    numbers_per_column,
+)
 from sklearn_shape.kriging._likelihood import Model
 
 # One matrix of this size takes 0.8 GB, and a fit holds about five.
@@ -35,7 +40,8 @@ def check_model(
     estimator: Any, design: Design, x_scaling: Scaling, y_scaling: Scaling
 ) -> Model:
     """Validate the estimator's choices, and put them in standardised units."""
-    widths, n_features = x_scaling.scale, design.points.shape[1]
+    widths = x_scaling.scale
+    columns = len(widths), fitted_names(estimator)
     # A constant column says nothing of the amplitude along it, nor, unless its slopes
     # were observed, of the surface.
     is_unseen = is_constant = np.ptp(design.points, axis=0) == 0
@@ -50,13 +56,13 @@ def check_model(
         variance /= float(y_scaling.scale) ** 2
         _refuse_extreme("process_variance", abs(np.log(variance)))
     if (given := estimator.length_scale) is not None:
-        lengths = per_column(
-            given, "length_scale", n_features, positive=True, finite=False
+        lengths = numbers_per_column(
+            given, "length_scale", *columns, unlimited=True, above=0
         )
         lengths /= widths
         _refuse_extreme("length_scale", -2 * np.log(lengths.min()))
     if (given := estimator.amplitude_slope) is not None:
-        slopes = per_column(given, "amplitude_slope", n_features) * widths
+        slopes = numbers_per_column(given, "amplitude_slope", *columns) * widths
         _refuse_extreme("amplitude_slope", np.abs(slopes).sum())
     return Model(
         check_option(estimator.kernel, "kernel", ("gaussian", "matern")),
@@ -74,25 +80,3 @@ def _refuse_extreme(name: str, log_factor: float) -> None:
             f"{name} is out of all proportion to the data. Give it in the units of X "
             "and y, or pass None to fit it."
         )
-
-
-def per_column(
-    value: Any,
-    name: str,
-    n_features: int,
-    *,
-    positive: bool = False,
-    finite: bool = True,
-) -> FloatArray:
-    """Return one number for each column of X; a single number serves all."""
-    numbers = to_float(value, name)
-    if numbers.shape not in ((), (n_features,)):
-        raise ValueError(
-            f"{name} must be a number, or one for each of X's {n_features} columns; "
-            f"got shape {numbers.shape}."
-        )
-    if positive and not (numbers > 0).all():
-        raise ValueError(f"{name} must be positive; got {value!r}.")
-    if finite and not np.isfinite(numbers).all():
-        raise ValueError(f"{name} must be finite; got {value!r}.")
-    return np.full(n_features, numbers)

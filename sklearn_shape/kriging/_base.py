@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import FloatArray, Seed
+from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
     check_flag,
     check_integer,
@@ -22,6 +22,7 @@ from sklearn_shape.data import (
     check_seed,
     pool_ties,
     replication_scatter,
+    warn_if_gradients_contradict,
 )
 from sklearn_shape.kriging._arguments import MAX_ROWS, check_model, refuse_large
 from sklearn_shape.kriging._design import fill_box, leave_one_out, variance_reductions
@@ -97,6 +98,7 @@ n_features + 1), default=None
         )
         design = pool_ties(data)
         refuse_large(design)
+        warn_if_gradients_contradict(data)
         scatter = None
         if joint_covariance is None:
             scatter = replication_scatter(data, design)
@@ -106,11 +108,10 @@ n_features + 1), default=None
         model = check_model(self, design, self._x_scaling, self._y_scaling)
         optimum = self._optimize(self._means, model, rng)
         if not optimum.converged:
-            warnings.warn(
+            warn(
                 "The search for the hyperparameters ran out of iterations. Try "
                 "kernel='matern' or amplitude_slope=0, or fix length_scale.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         self._posterior = Posterior.at(optimum)
 

@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import Seed
-from sklearn_shape.data import check_number, check_option
-from sklearn_shape.kriging._arguments import per_column
+from sklearn_shape.data import (
+    check_number,
+    check_option,
+    fitted_names,
+    numbers_per_column,
+)
 from sklearn_shape.kriging._base import BaseKriging
 from sklearn_shape.kriging._likelihood import Likelihood, Model
 from sklearn_shape.kriging._means import Means
@@ -129,7 +133,9 @@ default="auto"
             steps = np.full(len(widths), AUTO_STEP * means.spacing)
         else:
             rule = "fixed"
-            steps = per_column(self.step_size, "step_size", len(widths), positive=True)
+            steps = numbers_per_column(
+                self.step_size, "step_size", len(widths), fitted_names(self), above=0
+            )
             steps = np.maximum(steps / widths, 1e-100)  # Its square must not vanish.
         penalties = self._penalties(rule)
 

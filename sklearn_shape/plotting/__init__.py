@@ -1,9 +1,7 @@
-"""The plotting tools."""
+"""Displays in scikit-learn's style. Drawing needs matplotlib, the ``plot`` extra."""
 
-from typing import Any
+from sklearn_shape.plotting._beliefs import BeliefDisplay
+from sklearn_shape.plotting._regret import RegretDisplay
+from sklearn_shape.plotting._surface import SurfaceDisplay
 
-from sklearn_shape import _find
-
-
-def __getattr__(name: str) -> Any:
-    return _find(__name__, __path__, name, False)
+__all__ = ["BeliefDisplay", "RegretDisplay", "SurfaceDisplay"]

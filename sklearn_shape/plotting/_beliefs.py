@@ -13,8 +13,6 @@ from sklearn_shape.plotting._axes import axes_or_new
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["BeliefDisplay"]
-
 _MAX_LABELS = 25
 _MAX_LEVEL_CHARACTERS = 50  # of all labels together; more are turned upright
 
@@ -166,7 +164,7 @@ class BeliefDisplay:
                 places, self.true_means, "kx", zorder=4, label="truth"
             )
         self._label_axes(places[:: -(-len(places) // _MAX_LABELS)])
-        self.ax_.legend()
+        self.ax_.legend(fontsize="small")
         return self
 
     def _label_axes(self, places: IntArray) -> None:

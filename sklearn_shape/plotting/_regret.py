@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, TrueMean
 from sklearn_shape.data import as_float_array, check_number
 from sklearn_shape.plotting._axes import axes_or_new
-from sklearn_shape.simulation._policy_history import PolicyHistory, TrueMean
+from sklearn_shape.simulation import PolicyHistory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = ["RegretDisplay"]
 
 
 class RegretDisplay:

@@ -22,8 +22,6 @@ from sklearn_shape.plotting._axes import axes_or_new
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["SurfaceDisplay"]
-
 _TICK_LENGTH = 0.03  # on each side of a point, as a share of the data's range
 
 

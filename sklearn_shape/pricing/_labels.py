@@ -5,25 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import type_of_target
-from sklearn.utils.validation import column_or_1d
 
 from sklearn_shape._typing import BoolArray
-from sklearn_shape.data import as_float_array
+from sklearn_shape.data import as_float_array, check_target
 
 
 def check_labels(y: ArrayLike | None, n_rows: int) -> NDArray[Any]:
     """Return `y` as one label a row."""
-    if y is None:
-        raise ValueError("Fitting requires y to be passed, but the target y is None.")
-    labels = _as_labels(y, "y")
-    if labels.shape == (n_rows, 1):
-        labels = column_or_1d(labels, warn=True)
-    if labels.shape != (n_rows,):
-        raise ValueError(
-            f"y must have shape {(n_rows,)}, one label for each row; got shape "
-            f"{labels.shape}."
-        )
-    return labels
+    return check_target(y, n_rows, _as_labels)
 
 
 def find_classes(labels: NDArray[Any], classes: ArrayLike | None) -> NDArray[Any]:

@@ -1,6 +1,5 @@
 """What the classifier and the pricing policy share: learning and predicting."""
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.data import as_matrix, check_features, check_flag, check_option
 from sklearn_shape.pricing._belief import Belief, predictive_log_odds, refuse_overflow
 from sklearn_shape.pricing._labels import check_labels, find_classes, find_wins
@@ -223,11 +223,10 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
             after, converged = learn(before, X, won, update)
         refuse_overflow(after.belief.root, after.belief.shift)
         if not converged:
-            warnings.warn(
+            warn(
                 f"Expectation propagation did not settle in {MAX_SWEEPS} sweeps. The "
                 "prior may be far too wide, or far from the data.",
                 ConvergenceWarning,
-                stacklevel=5,
             )
         self._posterior: Posterior = after
 

@@ -1,5 +1,6 @@
 """A policy that learns a logistic demand curve while it quotes prices."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,8 @@ from sklearn_shape.data import (
     check_option,
     check_seed,
     column_names,
+    fitted_names,
+    refuse_other_width,
 )
 from sklearn_shape.pricing._belief import Belief
 from sklearn_shape.pricing._columns import find_price, match_context, read_context
@@ -184,16 +187,10 @@ class PricingPolicy(LogisticLearner):
         )
 
     def _check_features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
-        # scikit-learn would warn of a bare array after a fit on named columns, but
-        # bare prices are what `suggest` hands out.
         if reset or column_names(X):
             return super()._check_features(X, reset=reset)
         points = as_matrix(X)
-        if points.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"X has {points.shape[1]} features, but {type(self).__name__} is "
-                f"expecting {self.n_features_in_} features as input."
-            )
+        refuse_other_width(self, points, self.n_features_in_)
         return points
 
     def _forget(self) -> None:
@@ -215,7 +212,9 @@ class PricingPolicy(LogisticLearner):
 
     def _seed_draws(self) -> None:
         """Fix the stream of Thompson's draws, so that a copy goes on as this does."""
-        if self.strategy == "thompson" and not hasattr(self, "_draws"):
+        if self.strategy != "thompson":
+            check_seed(copy.deepcopy(self.random_state))  # Checked, but not advanced.
+        elif not hasattr(self, "_draws"):
             seed = check_seed(self.random_state).generate_state(4)
             self._draws: tuple[list[int], int] = (seed.tolist(), 0)
 
@@ -253,7 +252,7 @@ class PricingPolicy(LogisticLearner):
         return n_features - 1
 
     def _column_names(self) -> list[str]:
-        return list(getattr(self, "feature_names_in_", ()))
+        return fitted_names(self) or []
 
     def _log_chances(
         self, context: ArrayLike | None, prices: FloatArray, strategy: str

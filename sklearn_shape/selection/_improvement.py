@@ -10,35 +10,41 @@ rises by s_j, its expectation exceeds the present maximum by
 standard errors apart, so only its logarithm is ever formed.
 """
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
 
 # A Student t is normal to rounding long before this, and the square stays finite.
 _MAX_DOF = 1e100
 
+# With smooth means nearly every line has a kink, and the excess is most of the work.
+# From this many lines on, tabulating it first costs little beside the envelopes.
+_MIN_LINES_FOR_TABLE = 20_000
+_TABLE_REACH = 1e3
+_MAX_FALL = 0.125  # keeps nine digits
+_NO_TABLE = np.empty((0, 0))
 
-def log_excess(thresholds: FloatArray, dof: ArrayLike) -> FloatArray:
+
+def log_excess(thresholds: FloatArray, dof: float) -> FloatArray:
     """Return log E[max(T - c, 0)] for each threshold c >= 0.
 
     Parameters
     ----------
     thresholds : ndarray of shape (n,)
         Zero or more, possibly infinite.
-    dof : float or ndarray of shape (n,)
+    dof : float
         Degrees of freedom of T, above one. Infinity gives the normal distribution.
     """
     from sklearn_shape.selection._kernels import fill_log_excess
 
     out = np.empty(len(thresholds))
-    fill_log_excess(np.array(thresholds, dtype=float), _per_item(dof, len(out)), out)
+    fill_log_excess(np.array(thresholds, dtype=float), min(float(dof), _MAX_DOF), out)
     return out
 
 
-def log_improvement(
-    means: FloatArray, slopes: FloatArray, dof: ArrayLike
-) -> FloatArray:
+def log_improvement(means: FloatArray, slopes: FloatArray, dof: float) -> FloatArray:
     """Return the log knowledge gradient of each candidate run, in O(K) apiece.
 
     Parameters
@@ -47,29 +53,36 @@ def log_improvement(
         Larger is better.
     slopes : ndarray of shape (n, K)
         Row x holds how far each mean moves per unit of T after candidate x is run.
-    dof : float or ndarray of shape (n,)
+    dof : float
         Degrees of freedom of T.
     """
     from sklearn_shape.selection._kernels import fill_log_improvement
 
+    dof = min(float(dof), _MAX_DOF)
+    table = _excess_table(dof) if slopes.size >= _MIN_LINES_FOR_TABLE else _NO_TABLE
     order = np.argsort(-means)
     out = np.empty(len(slopes))
-    fill_log_improvement(
-        means[order], slopes.take(order, axis=1), _per_item(dof, len(out)), out
-    )
+    fill_log_improvement(means[order], slopes.take(order, axis=1), dof, table, out)
     return out
 
 
-def log_independent_improvement(
-    means: FloatArray, slopes: FloatArray, dof: ArrayLike
-) -> FloatArray:
-    """Return `log_improvement` for a diagonal matrix with ``slopes`` of shape (K,)."""
+def log_independent_improvement(means: FloatArray, slopes: FloatArray) -> FloatArray:
+    """Return `log_improvement` for a normal T and the matrix ``diag(slopes)``."""
     leader = np.argmax(means)
     gaps = means[leader] - means
     gaps[leader] = np.inf
     gaps[leader] = gaps.min()
-    return np.log(slopes) + log_excess(gaps / slopes, dof)
+    return np.log(slopes) + log_excess(gaps / slopes, np.inf)
 
 
-def _per_item(dof: ArrayLike, n_items: int) -> FloatArray:
-    return np.minimum(dof, _MAX_DOF, out=np.empty(n_items))
+def _excess_table(dof: float) -> FloatArray:
+    """Return the excess and its forward differences over k!, one row for each node."""
+    from sklearn_shape.selection._kernels import NODES_PER_UNIT, TABLE_DEGREE
+
+    nodes = np.expm1(np.arange(0, math.log(_TABLE_REACH), 1 / NODES_PER_UNIT))
+    # The table ends where the density falls too fast from node to node.
+    fall = (dof + 1) / (dof + nodes**2) * nodes * (1 + nodes) / NODES_PER_UNIT
+    nodes = nodes[np.maximum.accumulate(fall) < _MAX_FALL]
+    values = np.exp(log_excess(nodes, dof))
+    columns = [np.diff(values, k) / math.factorial(k) for k in range(TABLE_DEGREE + 1)]
+    return np.column_stack([column[: len(columns[-1])] for column in columns])

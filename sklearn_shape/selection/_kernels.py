@@ -7,7 +7,12 @@ import numpy as np
 from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
 
+# The table of the excess has its nodes evenly spaced in log(1 + c).
+NODES_PER_UNIT = 512
+TABLE_DEGREE = 7
+
 _TOLERANCE = 1e-15
+_LOG_NEGLIGIBLE = math.log(1e-12)
 # Both expansions converge within 80 terms on their own side of the switch.
 _MAX_TERMS = 200
 _SWITCH = 6.25
@@ -73,10 +78,10 @@ def _log_excess(threshold: float, dof: float) -> float:
 
 
 @kernel
-def fill_log_excess(thresholds: FloatArray, dof: FloatArray, out: FloatArray) -> None:
+def fill_log_excess(thresholds: FloatArray, dof: float, out: FloatArray) -> None:
     """Write the log of the expected excess over each threshold into ``out``."""
     for i in range(len(out)):
-        out[i] = _log_excess(thresholds[i], dof[i])
+        out[i] = _log_excess(thresholds[i], dof)
 
 
 @kernel
@@ -115,26 +120,71 @@ def _half_envelope(
 
 
 @kernel
+def _interpolate(table: FloatArray, position: float) -> float:
+    """Newton's forward formula; row i of ``table`` holds the coefficients at node i."""
+    node = int(position)
+    value = 0.0
+    for order in range(TABLE_DEGREE, -1, -1):
+        value = table[node, order] + (position - node - order) * value
+    return value
+
+
+@kernel
+def _log_add(first: float, second: float) -> float:
+    larger, smaller = max(first, second), min(first, second)
+    if smaller == -math.inf:
+        return larger
+    return larger + math.log1p(math.exp(smaller - larger))
+
+
+@kernel
+def _log_half_improvement(
+    slopes: FloatArray,
+    lines: IntArray,
+    crossings: FloatArray,
+    n_lines: int,
+    dof: float,
+    table: FloatArray,
+) -> float:
+    """Return the log of the sum over the kinks of a `_half_envelope`."""
+    near, j = 0.0, 1
+    while j < n_lines:
+        position = NODES_PER_UNIT * math.log(1.0 + crossings[j])
+        if position >= len(table):
+            break
+        kink = abs(slopes[lines[j]] - slopes[lines[j - 1]])
+        near += kink * _interpolate(table, position)
+        j += 1
+    total = math.log(near)
+    log_all_kinks = math.log(abs(slopes[lines[n_lines - 1]] - slopes[0]))
+    for far in range(j, n_lines):
+        log_excess = _log_excess(crossings[far], dof)
+        if log_all_kinks + log_excess < total + _LOG_NEGLIGIBLE:
+            break  # The excess only falls from here on.
+        kink = abs(slopes[lines[far]] - slopes[lines[far - 1]])
+        total = _log_add(total, math.log(kink) + log_excess)
+    return total
+
+
+@kernel
 def fill_log_improvement(
-    heights: FloatArray, slopes: FloatArray, dof: FloatArray, out: FloatArray
+    heights: FloatArray,
+    slopes: FloatArray,
+    dof: float,
+    table: FloatArray,
+    out: FloatArray,
 ) -> None:
-    """Write log(E max(heights + slopes[x] T) - heights[0]) into ``out[x]``."""
+    """Write log(E max(heights + slopes[x] T) - heights[0]) into ``out[x]``.
+
+    The excess is interpolated in ``table`` as far as that reaches; it may be empty.
+    """
     lines = np.empty(len(heights), np.int64)
     crossings = np.empty(len(heights), np.float64)
     for x in range(len(out)):
-        row = slopes[x]
-        # The sum of the terms so far is total * exp(largest).
-        largest = -math.inf
-        total = 1.0
+        out[x] = -math.inf
         for direction in (1.0, -1.0):
-            for j in range(
-                1, _half_envelope(heights, row, direction, lines, crossings)
-            ):
-                kink = abs(row[lines[j]] - row[lines[j - 1]])
-                term = math.log(kink) + _log_excess(crossings[j], dof[x])
-                if term > largest:
-                    total = 1.0 + total * math.exp(largest - term)
-                    largest = term
-                elif term > -math.inf:
-                    total += math.exp(term - largest)
-        out[x] = largest + math.log(total)
+            n_lines = _half_envelope(heights, slopes[x], direction, lines, crossings)
+            half = _log_half_improvement(
+                slopes[x], lines, crossings, n_lines, dof, table
+            )
+            out[x] = _log_add(out[x], half)

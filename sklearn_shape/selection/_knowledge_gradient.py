@@ -21,8 +21,8 @@ class KnowledgeGradientPolicy(SelectionPolicy):
     This is the policy to try first. Its score is the logarithm of the knowledge
     gradient: how much one more run is expected to raise the best believed mean
     (Frazier, Powell and Dayanik, 2009). It learns each alternative's noise from its
-    runs, and looks ahead with a Student t that allows for the error in that estimate.
-    The order of the runs does not matter.
+    runs, and weighs the whole history by the latest estimates, so the order of the
+    runs does not matter.
 
     Read more in the :ref:`manual <selection>`.
 
@@ -86,12 +86,14 @@ class KnowledgeGradientPolicy(SelectionPolicy):
 
     def _scores(self, progress: Progress, sign: float) -> FloatArray:
         belief = progress.belief()
-        # A run of x moves mean i by cov(x, i) / std(the run) per unit of T.
+        # A run of x moves mean i by cov(x, i) / std(the run) times a normal variable.
+        # A Student t would allow for the error in the noise estimate, but its tails
+        # draw runs to hopeless alternatives, and the final choice gets worse.
         share = belief.std / np.sqrt(belief.std**2 + belief.noise_variance)
         means = sign * belief.mean
         if belief.dependence is None:
-            return log_independent_improvement(means, share * belief.std, belief.dof)
+            return log_independent_improvement(means, share * belief.std)
         scale = np.sqrt(belief.dependence.diagonal())
         slopes = belief.dependence * (belief.std / scale)
         slopes *= (share / scale)[:, None]
-        return log_improvement(means, slopes, belief.dof)
+        return log_improvement(means, slopes, np.inf)

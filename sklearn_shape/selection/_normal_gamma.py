@@ -65,7 +65,7 @@ class NormalGamma:
         """Return the posterior, given the totals of the runs observed."""
         surprise = np.where(runs.counts > 0, runs.means - self.mean, 0.0)
         weight = self.strength + runs.counts
-        dof = self.dof + runs.counts
+        dof = self.dof + runs.counts.astype(np.float64)
         squares = runs.squares + self.strength / weight * runs.counts * surprise**2
         noise_variance = self.dof / dof * self.variance + squares / dof
         noise = np.sqrt(noise_variance)

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_shape._base import atomic
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import check_option
-from sklearn_shape.data import check_replication
+from sklearn_shape.data import check_option, check_replication
 from sklearn_shape.selection._belief import belief_without_prior
 from sklearn_shape.selection._improvement import log_improvement
 from sklearn_shape.selection._normal_wishart import NormalWishart
@@ -100,7 +99,7 @@ class PLUCKPolicy(SelectionPolicy):
 
     @atomic
     def fit(
-        self, X: ArrayLike, y: ArrayLike, replication: ArrayLike | None = None
+        self, X: ArrayLike, y: ArrayLike, *, replication: ArrayLike | None = None
     ) -> Self:
         """Start again from the prior, and learn from a history of runs, in order.
 
@@ -119,25 +118,25 @@ class PLUCKPolicy(SelectionPolicy):
         -------
         self
         """
-        self.progress_ = self._learn(*self._check_runs(X, y, restart=True), replication)
+        self._progress = self._learn(*self._check_runs(X, y, restart=True), replication)
         return self
 
     @atomic
     def partial_fit(
-        self, X: ArrayLike, y: ArrayLike, replication: ArrayLike | None = None
+        self, X: ArrayLike, y: ArrayLike, *, replication: ArrayLike | None = None
     ) -> Self:
         """Learn from more runs, given as to :meth:`fit`.
 
         If any row is refused, none is learned. A joint run must come in one call.
         """
         runs = self._check_runs(X, y, restart=False)
-        self.progress_ = self._learn(*runs, replication)
+        self._progress = self._learn(*runs, replication)
         return self
 
     @property
     def posterior_(self) -> SelectionPrior:
         """The present belief, which can be the prior of any other policy."""
-        model = self.progress_.model
+        model = self._progress.model
         if model is None:
             raise AttributeError(
                 "posterior_ needs a prior, or three runs of every alternative."

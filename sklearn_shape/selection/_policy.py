@@ -21,6 +21,7 @@ from sklearn_shape.data import (
     check_observations,
     check_seed,
     column_names,
+    refuse_other_width,
 )
 from sklearn_shape.selection._alternatives import check_alternatives
 from sklearn_shape.selection._prior import MIN_RUNS, SelectionPrior, refuse_huge_outputs
@@ -37,7 +38,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     alternatives: ArrayLike | None
     prior: SelectionPrior | None
     maximize: bool
-    progress_: Progress
+    _progress: Progress
 
     @abstractmethod
     def _start_model(self, prior: SelectionPrior) -> Any:
@@ -62,7 +63,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         -------
         self
         """
-        self.progress_ = _learn(*self._check_runs(X, y, restart=True))
+        self._progress = _learn(*self._check_runs(X, y, restart=True))
         return self
 
     @atomic
@@ -71,7 +72,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
 
         If any row is refused, none is learned.
         """
-        self.progress_ = _learn(*self._check_runs(X, y, restart=False))
+        self._progress = _learn(*self._check_runs(X, y, restart=False))
         return self
 
     def suggest(self) -> FloatArray:
@@ -80,7 +81,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         It is the first with the largest of the :meth:`sampling_scores`. Asking
         changes nothing: the answer stays the same until a run is learned.
         """
-        progress = self._progress()
+        progress = self._current_progress()
         return progress.alternatives[[np.argmax(self._sampling_scores(progress))]]
 
     def recommend(self) -> FloatArray:
@@ -122,7 +123,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         Each policy's description says what its score is. While a policy without a
         prior still lacks three runs of some alternative, it is the runs lacking.
         """
-        return self._sampling_scores(self._progress())
+        return self._sampling_scores(self._current_progress())
 
     def probability_of_best(
         self, *, n_draws: int = 20_000, random_state: Seed = 0
@@ -175,12 +176,15 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     @property
     def alternatives_(self) -> FloatArray:
         """The alternatives, in the order of every array of shape (K,)."""
-        return self.progress_.alternatives.copy()
+        return self._progress.alternatives.copy()
 
     @property
     def counts_(self) -> IntArray:
         """How many runs of each alternative were learned, not counting a pilot."""
-        return self.progress_.runs.counts.copy()
+        return self._progress.runs.counts.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_progress")
 
     def _sampling_scores(self, progress: Progress) -> FloatArray:
         if progress.model is None and progress.runs.counts.min() < MIN_RUNS:
@@ -193,10 +197,10 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     def _check_options(self) -> None:
         check_flag(self.maximize, "maximize")
 
-    def _progress(self) -> Progress:
+    def _current_progress(self) -> Progress:
         """Return the fitted state, or else the one that the parameters describe."""
         self._check_options()
-        progress = getattr(self, "progress_", None) or self._start()
+        progress = getattr(self, "_progress", None) or self._start()
         if progress is None:
             raise NotFittedError(
                 f"This {type(self).__name__} knows no alternatives yet. Give it "
@@ -205,7 +209,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         return progress
 
     def _informed_progress(self) -> Progress:
-        progress = self._progress()
+        progress = self._current_progress()
         if progress.model is None and not progress.runs.counts.any():
             raise NotFittedError(
                 f"This {type(self).__name__} has no beliefs yet. Give it a `prior`, "
@@ -240,7 +244,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     ) -> tuple[Progress, IntArray, FloatArray]:
         """Return the state to continue from, and each run's alternative and output."""
         self._check_options()
-        if restart or not hasattr(self, "progress_"):
+        if restart or not self.__sklearn_is_fitted__():
             data = check_observations(self, X, y)
             no_rows = np.empty((0, data.X.shape[1]))
             progress = self._start() or Progress(
@@ -250,27 +254,18 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
                 self.feature_names_in_ = np.array(names, dtype=object)
         else:
             data = check_observations(self._name_checker(X), X, y, reset=False)
-            progress = self.progress_
+            progress = self._progress
         self._check_columns(X, data.X, progress)
         refuse_huge_outputs(data.y, "y")
         progress = progress.admit(data.X)
         return progress, progress.locate(data.X), data.y
 
     def _name_checker(self, X: ArrayLike) -> Self | None:
-        """Return the estimator against which scikit-learn should check X, if any.
-
-        It would warn of a bare array after a fit on named columns, but bare arrays
-        are what `suggest` hands out.
-        """
-        return self if hasattr(self, "progress_") and column_names(X) else None
+        """Return the estimator against which scikit-learn should check X, if any."""
+        return self if self.__sklearn_is_fitted__() and column_names(X) else None
 
     def _check_columns(self, X: Any, points: FloatArray, progress: Progress) -> None:
-        width = progress.alternatives.shape[1]
-        if points.shape[1] != width:
-            raise ValueError(
-                f"X has {points.shape[1]} features, but {type(self).__name__} is "
-                f"expecting {width} features as input, as its alternatives have."
-            )
+        refuse_other_width(self, points, progress.alternatives.shape[1])
         names = column_names(X)
         if names and (expected := column_names(self.alternatives)) not in (None, names):
             raise ValueError(

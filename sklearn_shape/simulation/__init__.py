@@ -1,9 +1,36 @@
-"""The simulation tools."""
+"""Queues and test functions with known truth, and the running of experiments."""
 
-from typing import Any
+from sklearn_shape.simulation._experiment import Experiment, FailedRun
+from sklearn_shape.simulation._functions import DampedCosine, WeightedSphere
+from sklearn_shape.simulation._market import LogisticMarket
+from sklearn_shape.simulation._mm1 import MM1Queue
+from sklearn_shape.simulation._policy_history import PolicyHistory
+from sklearn_shape.simulation._policy_loop import run_policy
+from sklearn_shape.simulation._run_experiment import FailedRunWarning, run_experiment
+from sklearn_shape.simulation._selection_problems import JacksonNetwork, ParetoQueue
+from sklearn_shape.simulation._sphere import NoisySphere
+from sklearn_shape.simulation._tandem import TandemCost, TandemQueue
+from sklearn_shape.simulation._transient_queue import TransientMM1Queue
+from sklearn_shape.simulation._uniform_queue import UniformQueue
+from sklearn_shape.simulation._utility import SquareRootUtility
 
-from sklearn_shape import _find
-
-
-def __getattr__(name: str) -> Any:
-    return _find(__name__, __path__, name, False)
+__all__ = [
+    "DampedCosine",
+    "Experiment",
+    "FailedRun",
+    "FailedRunWarning",
+    "JacksonNetwork",
+    "LogisticMarket",
+    "MM1Queue",
+    "NoisySphere",
+    "ParetoQueue",
+    "PolicyHistory",
+    "SquareRootUtility",
+    "TandemCost",
+    "TandemQueue",
+    "TransientMM1Queue",
+    "UniformQueue",
+    "WeightedSphere",
+    "run_experiment",
+    "run_policy",
+]

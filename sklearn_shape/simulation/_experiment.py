@@ -10,8 +10,6 @@ from sklearn.utils.validation import has_fit_parameter
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import as_matrix, summarize_replications, unique_rows
 
-__all__ = ["Experiment", "FailedRun"]
-
 Estimator = TypeVar("Estimator", bound=BaseEstimator)
 
 

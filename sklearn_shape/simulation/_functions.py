@@ -10,8 +10,6 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import check_number
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["DampedCosine", "WeightedSphere"]
-
 _DECAY, _FREQUENCY = 1.4, 3.5 * np.pi
 _WEIGHTS = np.array([1.0, 1.0, 10.0, 10.0])
 

@@ -10,8 +10,6 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import as_float_array, check_number
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["LogisticMarket"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class LogisticMarket(Simulator):

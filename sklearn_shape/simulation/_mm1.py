@@ -17,8 +17,6 @@ from sklearn_shape.data import (
 from sklearn_shape.simulation._lindley import wait_derivatives, waiting_times
 from sklearn_shape.simulation._simulator import Simulator, point_generators
 
-__all__ = ["MM1Queue"]
-
 _CUSTOMERS_AT_ONCE = 1 << 16  # keeps a batch of runs in the processor's cache
 
 

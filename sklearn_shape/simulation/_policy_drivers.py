@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.data import as_matrix, column_names, like_table
+from sklearn_shape.data import (
+    as_matrix,
+    as_table,
+    column_names,
+    fitted_names,
+    frame_library,
+    like_table,
+)
 from sklearn_shape.simulation._policy_history import PricingGoal, Run, SelectionGoal
 
 
@@ -42,7 +49,7 @@ class PricingDriver:
     goal_type: type = PricingGoal
 
     def __init__(self, policy: Any, contexts: Any, budget: int) -> None:
-        self.policy, self.table_type = policy, type(contexts)
+        self.policy, self.library = policy, frame_library(contexts)
         features = np.empty((budget, 0))
         if contexts is not None:
             features = as_matrix(contexts, "contexts")
@@ -72,8 +79,8 @@ class PricingDriver:
 
     def learn(self, run: Run) -> None:
         X = run.x[None]
-        if self.names and not self.n_learned():  # The first call records the names.
-            X = self.table_type(dict(zip(self.names, X.T, strict=True)))
+        if not self.n_learned():  # The first call records the names.
+            X = as_table(X, self.names, self.library)
         self.policy.partial_fit(X, [int(run.y) if run.y.is_integer() else run.y])
 
     def review(self, run: Run) -> PricingGoal:
@@ -84,7 +91,7 @@ def _lay_out(policy: Any, given: list[str] | None, width: int) -> tuple[list[str
     """Return the names of the columns of X, if it has any, and the price's position."""
     column = policy.price_column
     if hasattr(policy, "n_features_in_"):
-        names = list(getattr(policy, "feature_names_in_", ()))
+        names = fitted_names(policy) or []
         return names, names.index(column) if isinstance(column, str) else column % width
     name, place = (
         (column, width - 1) if isinstance(column, str) else ("price", column % width)

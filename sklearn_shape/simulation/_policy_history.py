@@ -1,17 +1,11 @@
 """The record of a policy's runs, and its regret where the truth is known."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, TrueMean
 from sklearn_shape.data import as_vector
-
-__all__ = ["PolicyHistory"]
-
-TrueMean = Callable[[FloatArray], ArrayLike]
 
 
 @dataclass

@@ -16,8 +16,6 @@ from sklearn_shape.simulation._user_simulator import (
     run_once,
 )
 
-__all__ = ["run_policy"]
-
 _BAR_DELAY = 1.0  # seconds; a quick loop prints nothing
 
 

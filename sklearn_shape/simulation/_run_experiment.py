@@ -1,7 +1,6 @@
 """Run a user's simulator over a design, in parallel and repeatably."""
 
 import traceback
-import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from sklearn_shape._typing import FloatArray, IntArray, Seed
+from sklearn_shape._warnings import warn
 from sklearn_shape.data import as_counts, as_matrix, check_flag, check_seed, like_table
 from sklearn_shape.simulation._experiment import Experiment, FailedRun
 from sklearn_shape.simulation._user_simulator import (
@@ -17,8 +17,6 @@ from sklearn_shape.simulation._user_simulator import (
     check_simulator,
     run_once,
 )
-
-__all__ = ["FailedRunWarning", "run_experiment"]
 
 # A run's response and gradient, or the traceback of its failure.
 Outcome: TypeAlias = tuple[float, FloatArray | None] | str
@@ -164,9 +162,8 @@ def _report_failures(experiment: Experiment) -> None:
     cause = f"The first was at row {first.point} of X:\n{first.error}"
     if not len(experiment.y):
         raise RuntimeError(f"Every run of the simulator failed. {cause}")
-    warnings.warn(
+    warn(
         f"{len(experiment.failures)} run(s) failed and are left out, which may bias "
         f"the means; see the result's `failures`. {cause}",
         FailedRunWarning,
-        stacklevel=3,
     )

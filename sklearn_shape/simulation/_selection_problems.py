@@ -10,8 +10,6 @@ from sklearn_shape.data import check_integer, check_number
 from sklearn_shape.simulation._lindley import waiting_times
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["JacksonNetwork", "ParetoQueue"]
-
 _PARETO_SHAPE = 3.0
 
 # The network's moves, where place 0 is the outside, and each one's share of the

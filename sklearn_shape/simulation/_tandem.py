@@ -10,8 +10,6 @@ from sklearn_shape.data import as_float_array, check_integer, check_number
 from sklearn_shape.simulation._lindley import waiting_times
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["TandemCost", "TandemQueue"]
-
 _CUSTOMERS_AT_ONCE = 1 << 14  # keeps a batch of runs in the processor's cache
 
 

@@ -10,8 +10,6 @@ from sklearn_shape.data import check_integer, check_number
 from sklearn_shape.simulation._lindley import wait_derivatives, waiting_times
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["TransientMM1Queue"]
-
 _CUSTOMERS_AT_ONCE = 1 << 16
 _COMPLEX_STEP = 1e-30
 

@@ -10,8 +10,6 @@ from sklearn_shape.data import as_float_array, check_flag, check_integer
 from sklearn_shape.simulation._lindley import waiting_times
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["UniformQueue"]
-
 _HARMONICS = np.arange(1.0, 2000.0, 2.0)  # the series' terms fall as 1 / harmonic**4
 
 

@@ -9,8 +9,6 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import as_float_array, check_number
 from sklearn_shape.simulation._simulator import Simulator
 
-__all__ = ["SquareRootUtility"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRootUtility(Simulator):

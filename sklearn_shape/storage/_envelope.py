@@ -14,7 +14,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from sklearn_shape._state import FORMAT_VERSION
+from sklearn_shape._state import FORMAT_VERSION, refuse_newer_format
 
 MAX_BYTES = 2**30
 
@@ -90,12 +90,7 @@ def _parse_header(path: Path, head: bytes) -> tuple[int, int, int, bytes]:
             f"{path} is not a saved policy: it lacks the header of save_policy."
         )
     version = int(start[1])
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} was saved in format {version} by a newer release of "
-            f"sklearn-shape; this release reads formats up to {FORMAT_VERSION}. "
-            "Upgrade sklearn-shape."
-        )
+    refuse_newer_format(str(path), version)
     rest = _REST.match(head, start.end())
     if rest is None:
         raise _changed(path, "its header is truncated or reformatted")

@@ -5,7 +5,6 @@ types listed here: no name in it is ever imported or looked up elsewhere.
 """
 
 import base64
-import importlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_shape.data import as_matrix, column_names
+from sklearn_shape.data import as_matrix, as_table, column_names
 
 _TYPE = "__type__"
 _NUMERIC_TYPES = {
@@ -102,10 +101,9 @@ def _decode_table(library: str, names: list[str], rows: NDArray[Any]) -> Any:
     if library not in _TABLE_LIBRARIES:
         raise KeyError(library)
     try:
-        table = importlib.import_module(library).DataFrame
+        return as_table(rows, names, library)
     except ImportError:  # The policy works as well on the bare numbers.
         return rows
-    return table(dict(zip(names, rows.T, strict=True)))
 
 
 def _decode_generator(state: dict[str, Any]) -> np.random.Generator:

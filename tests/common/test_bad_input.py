@@ -102,7 +102,7 @@ def assert_refused(model, method, message, **arguments):
 @every_class
 def test_bad_data_are_named_and_leave_the_model_whole(kind):
     model, X, y = fitted(kind)
-    methods = ["fit", "partial_fit"] if hasattr(model, "partial_fit") else ["fit"]
+    unnamed = make(kind).fit(X, y)
     for name, spoil, message in MISTAKES:
         # A classifier's labels may be text.
         if not takes(kind, [name]) or (
@@ -111,8 +111,9 @@ def test_bad_data_are_named_and_leave_the_model_whole(kind):
             continue
         arguments = {"X": X, "y": y, **fit_arguments(X).get(name, {})}
         arguments[name] = spoil(arguments[name])
-        for method in methods:
-            assert_refused(model, method, message, **arguments)
+        assert_refused(model, "fit", message, **arguments)
+        if hasattr(model, "partial_fit"):
+            assert_refused(unnamed, "partial_fit", message, **arguments)
 
 
 @every_class

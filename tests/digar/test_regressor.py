@@ -212,7 +212,7 @@ def test_an_oversized_basis_is_refused(n_features, degree):
         ({"weighting": "ols"}, "weighting must be one of"),
         ({"gradient_weight": -1}, "gradient_weight"),
         ({"gradient_weight": np.inf}, "gradient_weight"),
-        ({"gradient_weight": [1, 1, 1]}, "one for each of the 2 features"),
+        ({"gradient_weight": [1, 1, 1]}, "entries, but X has 2 feature"),
         ({"weighting": "gls"}, "needs joint_covariance, or replications"),
         ({"weighting": "variance"}, "needs joint_covariance, or replications"),
     ],

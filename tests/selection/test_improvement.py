@@ -60,8 +60,8 @@ def test_envelope_agrees_with_quadrature(seed):
     means, slopes = rng.normal(size=7), rng.normal(size=(3, 7))
     if seed % 2:  # equal means, equal slopes, and three lines through one point
         means, slopes = means.round(), slopes.round()
-    dof = np.array([2.5, 6.0, 80.0])
-    expected = [improvement_by_quadrature(means, slopes[x], dof[x]) for x in range(3)]
+    dof = [2.5, 6.0, 80.0][seed % 3]
+    expected = [improvement_by_quadrature(means, row, dof) for row in slopes]
     assert_allclose(np.exp(log_improvement(means, slopes, dof)), expected, rtol=1e-7)
 
 
@@ -82,14 +82,29 @@ def test_envelope_on_which_every_line_surfaces():
     assert_allclose(np.exp(value), 0.5, rtol=1e-4)
 
 
+@pytest.mark.parametrize("dof", [1.01, 9, 23, 500, np.inf])
+@pytest.mark.parametrize("curvature", [0.1, 3, 100])
+def test_large_problems_keep_nine_digits_by_table_and_early_exit(dof, curvature):
+    points = np.linspace(-1, 1, 200)
+    means, factors = -curvature * points**2, np.geomspace(1e-3, 1e3, 100)
+    # Every line surfaces, so all kinks are known without finding an envelope.
+    kinks, rises = np.diff(points), np.abs(np.diff(means))
+    expected = [
+        special.logsumexp(np.log(f * kinks) + log_excess(rises / (f * kinks), dof))
+        for f in factors
+    ]
+    found = log_improvement(means, np.outer(factors, points), dof)
+    assert_allclose(found, expected, rtol=0, atol=2e-9)
+
+
 def test_parallel_lines_bring_no_improvement():
     assert log_improvement(np.arange(3.0), np.ones((1, 3)), 5.0) == -np.inf
 
 
 def test_independent_case_is_the_diagonal_one():
     rng = np.random.default_rng(0)
-    means, slopes, dof = rng.normal(size=9), rng.random(9), 2 + 9 * rng.random(9)
+    means, slopes = rng.normal(size=9), rng.random(9)
     assert_allclose(
-        log_independent_improvement(means, slopes, dof),
-        log_improvement(means, np.diag(slopes), dof),
+        log_independent_improvement(means, slopes),
+        log_improvement(means, np.diag(slopes), np.inf),
     )

@@ -70,7 +70,7 @@ def test_score_agrees_with_simulated_updates(correlated, dof, scale):
         # The updated means are linear in the output, so one update gives them all.
         policy.fit(X, y).partial_fit([[x]], [now.mean[x] + scale])
         step = (policy.beliefs().mean - now.mean) / scale
-        noise = rng.standard_t(dof - 4 + now.counts[x], 100_000)
+        noise = rng.normal(size=100_000)
         surprises = noise * np.sqrt(now.std[x] ** 2 + now.noise_variance[x])
         gains = (now.mean + np.outer(surprises, step)).max(axis=1) - now.mean.max()
         assert abs(np.exp(score) - gains.mean()) < 4 * stats.sem(gains)

@@ -1,0 +1,98 @@
+"""What a new process loads, compiles and writes."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sklearn_shape
+from sklearn_shape import IsotonicGLS
+from sklearn_shape.demo import __main__ as demo
+from sklearn_shape.plotting import SurfaceDisplay
+
+PACKAGE = Path(sklearn_shape.__file__).parent
+COMPILED_FIT = """
+import sklearn_shape
+X = [[0, 0], [0, 1], [1, 0], [1, 1]]
+assert sklearn_shape.IsotonicGLS().fit(X, [1, 4, 2, 3]).predict(X)[1] == 3.5
+from sklearn_shape.isotonic._staircase_kernels import staircase_upper_sets as kernel
+print(sum(kernel.stats.cache_hits.values()), kernel.stats.cache_path)
+"""
+
+
+def start(code, folder=PACKAGE.parent, **variables):
+    inherited = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    return subprocess.Popen(
+        [sys.executable, "-W", "error", "-c", code],
+        cwd=folder,
+        env=inherited | {name: str(value) for name, value in variables.items()},
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def output(process):
+    printed = process.communicate(timeout=300)[0]
+    assert process.returncode == 0
+    return printed.split()
+
+
+def test_importing_loads_no_compiler_solver_or_extra():
+    code = "import sys, sklearn_shape.plotting; print(*sys.modules)"
+    loaded = set(output(start(code)))
+    assert "sklearn_shape.isotonic" in loaded
+    assert not loaded & {"numba", "cvxopt", "matplotlib", "distributed"}
+
+
+def test_processes_that_start_together_leave_a_cache_for_the_next(tmp_path):
+    together = [start(COMPILED_FIT, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
+    assert "0" in [output(process)[0] for process in together]
+    assert output(start(COMPILED_FIT, NUMBA_CACHE_DIR=tmp_path))[0] == "1"
+
+
+def test_a_fit_works_where_no_cache_can_be_written(tmp_path):
+    copy = tmp_path / "sklearn_shape"
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in the way of each folder stops even root, as permissions would not.
+    for module in list(copy.rglob("__init__.py")):
+        module.with_name("__pycache__").touch()
+    (home := tmp_path / "home").touch()
+    process = start(COMPILED_FIT, tmp_path, HOME=home, XDG_CACHE_HOME=home)
+    assert output(process) == ["0", "None"]
+
+
+@pytest.fixture
+def without_matplotlib(monkeypatch):
+    for name in ("matplotlib", "matplotlib.figure", "matplotlib.pyplot"):
+        monkeypatch.setitem(sys.modules, name, None)
+
+
+@pytest.mark.usefixtures("without_matplotlib")
+def test_a_display_names_the_extra_that_it_needs():
+    model = IsotonicGLS().fit([[0], [1]], [0, 1])
+    with pytest.raises(ImportError, match=r'needs matplotlib.*pip install ".\[plot\]"'):
+        SurfaceDisplay.from_estimator(model, [[0], [1]])
+
+
+@pytest.mark.usefixtures("without_matplotlib")
+def test_the_demo_goes_on_without_matplotlib(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(demo, "COMPARISONS", demo.COMPARISONS[:1])
+    demo.main(["--picture", str(tmp_path / "demo.png")])
+    assert (
+        "No picture was saved. This feature needs matplotlib" in capsys.readouterr().out
+    )
+
+
+def test_every_method_in_the_demo_beats_its_plain_alternative(tmp_path, capsys):
+    picture = tmp_path / "demo.png"
+    demo.main(["--picture", str(picture)])
+    _, *sections, closing = capsys.readouterr().out.split("\n\n")
+    assert len(sections) == 7
+    for section in sections:
+        plain, ours = (float(line.split()[0]) for line in section.splitlines()[2:])
+        assert ours < plain, section
+    assert str(picture) in closing
+    assert picture.read_bytes().startswith(b"\x89PNG")
