@@ -1,0 +1,86 @@
+"""Which selection policy chooses best.
+
+The opportunity cost is the true mean of the best alternative less that of the one
+recommended when the budget is spent. Each trial builds a prior with
+``SelectionPrior.from_pilot``, and all policies face the same pilots and outputs.
+
+- **Queue**: the twenty independent queues of ``ParetoQueue``. 10 pilot runs of each,
+  then a budget of 50. A wrong choice is rare and costs at least 23.
+- **Wind**: random days of 1961 to 1978 at twelve Irish weather stations (Haslett and
+  Raftery, 1989), in knots. 5 pilot days, budget 50. The file is the ``wind`` data of
+  the R package gstat, as CSV with a header: year, month, day and the stations.
+- **Grid**: 8 by 8 alternatives a distance d apart. The means are drawn with covariance
+  0.09 exp(-d²/18), the noise with exp(-d/4). 10 pilot runs, budget 200.
+- **Network**: the ten independent networks of ``JacksonNetwork``. 10 pilot runs,
+  budget 50.
+
+Runs of the queue and the network are drawn from a pool of 20,000 for each alternative.
+"Fixed noise" keeps the pilot's variances, as the textbook policy does. The greedy and
+variance rules use PLUCK's belief. Linear loss spends the budget on joint runs of a
+subset, so on wind and the grid it alone gains from their common noise.
+"""
+
+from collections.abc import Iterator
+
+from benchmarks import _selection
+from benchmarks._harness import Options, Table, verdict
+from benchmarks._selection import (
+    CONTESTANTS,
+    DEFAULT,
+    NO_WIND,
+    ONE_AT_A_TIME,
+    Contest,
+    mean_and_error,
+    standard_error,
+)
+from sklearn_shape._typing import FloatArray
+
+_LIMITS = {"Queue": 0.10, "Wind": 0.25}
+
+
+def run(options: Options) -> Iterator[Table]:
+    contests = _contests(options)
+    costs = {name: contest.costs(CONTESTANTS) for name, contest in contests.items()}
+    rows = [[p, *(mean_and_error(c[p]) for c in costs.values())] for p in CONTESTANTS]
+    yield Table(
+        "Mean opportunity cost (standard error); lower is better",
+        ["Policy", *contests],
+        [*rows, ["Trials", *(contest.n_trials for contest in contests.values())]],
+        note=NO_WIND if options.wind is None else "",
+    )
+    yield Table(
+        "The knowledge gradient against its best one-at-a-time rival",
+        ["Problem", "Rival", "Excess cost", "Within 2 s.e.", "Cost limit"],
+        [_compare(name, by_policy) for name, by_policy in costs.items()],
+        note="The excess cost is paired by trial; a negative one is a lead.",
+    )
+
+
+def _contests(options: Options) -> dict[str, Contest]:
+    pool_size = 50 if options.quick else 20_000
+
+    def trials(full: int) -> int:
+        return 2 if options.quick else full
+
+    contests = {"Queue": Contest(_selection.queue(pool_size), 10, 50, trials(1500))}
+    if options.wind is not None:
+        contests["Wind"] = Contest(_selection.wind(options.wind), 5, 50, trials(1500))
+    contests["Grid"] = Contest(_selection.grid(), 10, 200, trials(250))
+    contests["Network"] = Contest(_selection.network(pool_size), 10, 50, trials(400))
+    return contests
+
+
+def _compare(problem: str, costs: dict[str, FloatArray]) -> list[str | None]:
+    rivals = [name for name in ONE_AT_A_TIME if name != DEFAULT]
+    rival = min(rivals, key=lambda name: costs[name].mean())
+    excess = costs[DEFAULT] - costs[rival]
+    limit = _LIMITS.get(problem)
+    return [
+        problem,
+        rival,
+        mean_and_error(excess),
+        verdict(excess.mean() <= 2 * standard_error(excess)),
+        None
+        if limit is None
+        else f"{limit:.2f}, {verdict(costs[DEFAULT].mean() <= limit)}",
+    ]

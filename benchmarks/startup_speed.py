@@ -1,0 +1,113 @@
+"""Import and first fit.
+
+Every figure is the CPU time of a new Python process, or of one step in it. Imports
+alternate, and the least of several counts. A first use is a fit on a small problem and
+a prediction or suggestion, with an empty numba cache and then with the cache that this
+left behind. Both include importing numba, and the second process must compile nothing.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+from benchmarks._harness import Table, verdict
+
+# The estimator, the number of columns, and further arguments of fit.
+USES = [
+    ("IsotonicGLS()", 1, ""),
+    ("IsotonicGLS()", 2, ""),
+    ("IsotonicGLS()", 3, ""),
+    ("IsotonicGLS()", 3, "noise_covariance=covariance"),
+    ("ConvexRegressor()", 1, ""),
+    ("ConvexRegressor()", 2, ""),
+    ("ConvexRegressor()", 2, "gradients=gradients"),
+    ("DiGARRegressor()", 2, "gradients=gradients"),
+    (
+        "ChainRuleRegressor(StandardScaler(), DiGARRegressor())",
+        2,
+        "gradients=gradients",
+    ),
+    ("ApproximationAssistedRegressor()", 2, ""),
+    ("StochasticKrigingRegressor()", 2, "gradients=gradients"),
+    ("GESKRegressor()", 2, "gradients=gradients"),
+    ("KnowledgeGradientPolicy()", 1, ""),
+    ("PLUCKPolicy()", 1, ""),
+    ("OCBAPolicy()", 1, ""),
+    ("BayesianLogisticClassifier()", 1, ""),
+    ("PricingPolicy()", 1, ""),
+]
+IMPORT = """
+import time
+start = time.process_time()
+import {module}
+print(time.process_time() - start)
+"""
+FIRST_USE = """
+import json, pathlib, os, time
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.preprocessing import StandardScaler
+from sklearn_shape import *
+
+rng = np.random.default_rng(0)
+X = np.tile(rng.random((20, {columns})), (3, 1))
+y, gradients = (X**2).sum(axis=1) + 0.1 * rng.normal(size=60), 2 * X
+covariance = np.eye(60) + 0.5
+model = {estimator}
+y = y < y.mean() if is_classifier(model) else y
+start = time.process_time()
+model.fit(X, y, {arguments}).predict(X)
+if hasattr(model, "partial_fit") and hasattr(model, "suggest"):
+    model.suggest()
+seconds = time.process_time() - start
+cache = pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*.nbc")
+print(json.dumps([seconds, sorted(file.stat().st_mtime_ns for file in cache)]))
+"""
+
+
+def run(options):
+    modules = ("sklearn_shape", "sklearn.linear_model")
+    times = [
+        [_python(IMPORT.format(module=module)) for module in modules]
+        for _ in range(1 if options.quick else 15)
+    ]
+    ours, theirs = map(min, zip(*times, strict=True))
+    yield Table(
+        "Import",
+        [
+            "``sklearn_shape`` (s)",
+            "``sklearn.linear_model`` (s)",
+            "Ratio",
+            "At most 1.2",
+        ],
+        [[ours, theirs, ours / theirs, verdict(ours <= 1.2 * theirs)]],
+    )
+    yield Table(
+        "First use",
+        [
+            "Estimator",
+            "Columns",
+            "Given",
+            "Compiling (s)",
+            "Cached (s)",
+            "Under 10 s, once",
+        ],
+        [_first_use(*use) for use in (USES[:1] if options.quick else USES)],
+    )
+
+
+def _first_use(estimator, columns, arguments):
+    code = FIRST_USE.format(estimator=estimator, columns=columns, arguments=arguments)
+    with tempfile.TemporaryDirectory() as cache:
+        cold, compiled = _python(code, NUMBA_CACHE_DIR=cache)
+        warm, compiled_since = _python(code, NUMBA_CACHE_DIR=cache)
+    name, given = estimator.partition("(")[0], arguments.partition("=")[0] or None
+    met = cold < 10 and compiled == compiled_since
+    return [name, columns, given, cold, warm, verdict(met)]
+
+
+def _python(code, **variables):
+    command, environment = [sys.executable, "-c", code], os.environ | variables
+    return json.loads(subprocess.check_output(command, env=environment, timeout=300))
