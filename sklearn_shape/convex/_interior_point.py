@@ -110,7 +110,11 @@ def minimize(
 def _starting_point(
     problem: Problem, rows: Constraints
 ) -> tuple[_Iterate, float, float]:
-    """Return a shallow bowl on the linear trend, and the spread around that trend."""
+    """Return a shallow bowl on the linear trend, with two scales of the problem.
+
+    The *spread* is how far values may lie from the trend. The *softness* turns the
+    root of a complementarity into a slack; it is below 1 only under heavy weights.
+    """
     points, loss = problem.points, problem.loss
     seen = loss.weights > 0
     basis = np.insert(points, 0, 1.0, axis=1)

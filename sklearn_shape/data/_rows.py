@@ -60,10 +60,42 @@ def find_grid(points: FloatArray) -> Grid:
 
 
 def _rank(values: np.ndarray) -> tuple[np.ndarray, IntArray]:
-    """Return the distinct values, rising, and each value's place among them."""
-    # Designs often arrive sorted, and then one pass is enough.
+    """Return the distinct values, rising, and each value's place among them.
+
+    Designs are often sorted, replicated row after row, or on a grid. None of those
+    needs a sort of all the values.
+    """
+    is_new = np.concatenate([[True], values[:-1] != values[1:]])
     if (values[:-1] <= values[1:]).all():
-        is_new = np.concatenate([[True], values[:-1] < values[1:]])
         return values[is_new], np.cumsum(is_new, dtype=np.int64) - 1
+    if 2 * np.count_nonzero(is_new) <= len(values):
+        levels, ranks = _rank(values[is_new])
+        return levels, ranks[np.cumsum(is_new) - 1]
+    n_bins = 2 * len(values)
+    # Among this many scattered values, some almost surely share a bin.
+    sample = values[: 6 * math.isqrt(n_bins)]
+    if _rank_by_bins(sample, n_bins) and (found := _rank_by_bins(values, n_bins)):
+        return found
     levels, ranks = np.unique(values, return_inverse=True)
     return levels, ranks.astype(np.int64, copy=False)
+
+
+def _rank_by_bins(
+    values: np.ndarray, n_bins: int
+) -> tuple[np.ndarray, IntArray] | None:
+    """Rank by equal bins over the range; None if a bin holds two different values."""
+    low = float(values.min())
+    width = float(values.max()) - low
+    if not 0 < width < math.inf:
+        return None
+    bins = ((values - low) / width * n_bins).astype(np.int64)
+    content = np.empty(n_bins + 1, dtype=values.dtype)
+    content[bins] = values
+    if (content[bins] != values).any():
+        return None
+    is_used = np.zeros(n_bins + 1, dtype=bool)
+    is_used[bins] = True
+    used = np.flatnonzero(is_used)
+    places = np.empty(n_bins + 1, dtype=np.int64)
+    places[used] = np.arange(len(used))
+    return content[used], places[bins]

@@ -19,7 +19,7 @@ def replication_labels(X: FloatArray) -> IntArray | None:
     multipliers = 1 + np.random.default_rng(0).random(len(X.T))
     for column, multiplier in zip(X.T, multipliers, strict=True):
         keys += multiplier * column
-    if np.diff(np.sort(keys)).all():
+    if np.diff(keys).all() and np.diff(np.sort(keys)).all():
         return None
     return unique_rows(keys[:, None])[1]
 

@@ -63,6 +63,8 @@ def merged_rows(
     width = terms.n_terms + outputs.shape[1]
     groups, rare = _group_by_missing(outputs, min_size=2 * width)
     parts = [whole_rows(terms, X[rare], outputs[rare], weights[rare])]
+    if len(groups) > 1:
+        X = np.ascontiguousarray(X)  # whole rows are gathered much faster
     parts += [_merge(terms, X[rows], outputs[rows], weights[rows]) for rows in groups]
     return stack_rows(parts)
 
@@ -122,7 +124,9 @@ def _group_by_missing(
     if not missing.any() or (missing == missing[0]).all():
         return [slice(None)], np.arange(0)
     labels = unique_rows(np.packbits(missing, axis=1).astype(np.float64))[1]
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    sizes = np.bincount(labels)
+    # Short integers get a radix sort.
+    order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")
     common = sizes >= min_size
     ends = np.cumsum(sizes)
     groups = [order[ends[i] - sizes[i] : ends[i]] for i in np.flatnonzero(common)]

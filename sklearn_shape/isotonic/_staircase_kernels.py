@@ -55,7 +55,7 @@ def staircase_upper_sets(
         for position in range(stops[block] - 1, starts[block] - 1, -1):
             node = members[position]
             rank = ranks[node]
-            if levelled_to[position] < lowest <= rank:
+            if (levelled_to[position] < lowest) & (lowest <= rank):  # one branch
                 lowest = rank + 1
             is_upper[node] = rank >= lowest
             if drops[rank] > 0:

@@ -10,6 +10,7 @@ rises by s_j, its expectation exceeds the present maximum by
 standard errors apart, so only its logarithm is ever formed.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -75,6 +76,7 @@ def log_independent_improvement(means: FloatArray, slopes: FloatArray) -> FloatA
     return np.log(slopes) + log_excess(gaps / slopes, np.inf)
 
 
+@functools.lru_cache(maxsize=4)
 def _excess_table(dof: float) -> FloatArray:
     """Return the excess and its forward differences over k!, one row for each node."""
     from sklearn_shape.selection._kernels import NODES_PER_UNIT, TABLE_DEGREE

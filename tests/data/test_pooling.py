@@ -33,6 +33,27 @@ def test_unique_rows_agree_with_numpy(levels, columns, presorted):
     assert_array_equal(points[labels], X)
 
 
+@pytest.mark.parametrize("run_length", [1, 4])
+@pytest.mark.parametrize(
+    "levels",
+    [
+        [0, 1, 2.5],
+        [0, 1e-320, 1e-314],
+        [0, 1e-9, 1],
+        [-1e308, 0, 1e308],
+        [1e15, 1e15 + 1],
+    ],
+)
+def test_the_shortcuts_for_grids_and_runs_keep_close_values_apart(levels, run_length):
+    rng = np.random.default_rng(0)
+    # The second level comes only at the end, where no sample of the start sees it.
+    column = np.append(rng.choice(np.delete(levels, 1), 5000), levels[1])
+    X = np.column_stack([column, rng.integers(3, size=5001)]).repeat(run_length, axis=0)
+    points, labels = unique_rows(X)
+    assert_array_equal(points, np.unique(X, axis=0))
+    assert_array_equal(points[labels], X)
+
+
 def test_negative_zero_is_the_same_point_as_zero():
     assert len(unique_rows(np.array([[1, 0.0], [0, 1], [1, -0.0]]))[0]) == 2
 
