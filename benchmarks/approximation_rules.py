@@ -50,8 +50,8 @@ def run(options):
         [_queue(n_customers, n_repetitions) for n_customers in (100, 1000, 10_000)],
         "Ten runs at each of eight service rates μ from 1.15 to 1.5, with arrival rate "
         "1. The formula is (1 + 1/μ²) / (2 (1 − 1/μ)), the mean of the reflected "
-        "Brownian motion that approximates the wait (Kingman, 1962). It is too high by "
-        f"about one mean service time. {n_repetitions} repetitions.",
+        "Brownian motion that approximates the wait. It is too high by "
+        f"0.8 to 0.9. {n_repetitions} repetitions.",
     )
 
 

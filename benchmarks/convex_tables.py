@@ -71,7 +71,7 @@ TABLE_4 = {
     }
 }
 # By mean service time at the second station: the raw and the fitted saving.
-TABLE_5 = {0.3: "2.22 4.30 3.17 3.29", 0.8: "4.94 3.68 5.28 3.58"}
+TABLE_5 = {0.3: "2.22 4.30 3.17 3.29", 1.8: "4.94 3.68 5.28 3.58"}
 
 QUEUE = UniformQueue(), (2.92, 2.85), (2.98, 2.91)
 TANDEM = TandemQueue(), (2.92, 2.85, 2.85, 2.85), (2.94, 2.91, 2.91, 2.91)
@@ -151,7 +151,8 @@ def _savings(n_repetitions):
         ["Mean service time", "Truth", "Raw", "Convex fit"],
         rows,
         f"{n_repetitions:,} repetitions. The truth is the steady state, of which 100 "
-        "customers who start at empty stations fall short.",
+        "customers who start at empty stations fall short. The paper labels its second "
+        "entry 0.8, but gives it the true saving of 1.8, where it stands here.",
     )
 
 

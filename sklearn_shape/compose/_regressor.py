@@ -133,24 +133,18 @@ n_features + 1), default=None
         self._frame_library = frame_library(X)
         weights = {} if sample_weight is None else {"sample_weight": data.weights}
         self.transformer_ = clone(self.transformer)
-        self.transformer_.fit(
-            as_table(data.X, fitted_names(self), self._frame_library),
-            data.y,
-            **(
-                weights if has_fit_parameter(self.transformer_, "sample_weight") else {}
-            ),
-        )
+        is_weighted = has_fit_parameter(self.transformer_, "sample_weight")
+        table = as_table(data.X, fitted_names(self), self._frame_library)
+        self.transformer_.fit(table, data.y, **(weights if is_weighted else {}))
         features = self._features(data.X)
         self._extent = Extent.of(data.X, as_matrix(features, "transformer's output"))
         data = transform_gradients(self._transform, data, self._extent)
 
-        covariance = data.noise_covariance
+        matrix = data.noise_covariance
         arguments = {
             **weights,
             "noise_variance": data.noise_variance,
-            "noise_covariance": covariance
-            if covariance is None
-            else SampleCovariance(covariance),
+            "noise_covariance": None if matrix is None else SampleCovariance(matrix),
             "gradients": data.gradients,
             "joint_covariance": data.joint_covariance,
         }

@@ -199,9 +199,8 @@ def _resolves(seen: FloatArray, every: FloatArray, slope: float, degree: int) ->
     if len(levels) < 2 * degree + 3:
         return False
     low, high = np.quantile(every, [0.05, 0.95])
-    if np.diff([low, *np.clip(levels, low, high), high]).max() > _MAX_GAP * (
-        high - low
-    ):
+    widest_gap = np.diff([low, *np.clip(levels, low, high), high]).max()
+    if widest_gap > _MAX_GAP * (high - low):
         return False
     # On a lattice, a wave as short as the spacing looks like a gentle curve whose
     # gradients are far too steep. One step at its slope exceeds the spread of y.

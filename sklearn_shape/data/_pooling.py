@@ -95,9 +95,8 @@ def group_means(
     means = np.full(n_groups, np.nan)
     means[labels] = values
     shares = weights / totals[labels]
-    return means + np.bincount(
-        labels, shares * (values - means[labels]), n_groups
-    ), totals
+    means += np.bincount(labels, shares * (values - means[labels]), n_groups)
+    return means, totals
 
 
 def _pool_variances(design: Design, y: FloatArray, variances: FloatArray) -> Design:

@@ -1,6 +1,7 @@
 """The structure of a design: which rows are equal, and the grid that they lie on."""
 
 import math
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,7 +87,7 @@ def _rank_by_bins(
     """Rank by equal bins over the range; None if a bin holds two different values."""
     low = float(values.min())
     width = float(values.max()) - low
-    if not 0 < width < math.inf:
+    if not sys.float_info.min < width < math.inf:
         return None
     bins = ((values - low) / width * n_bins).astype(np.int64)
     content = np.empty(n_bins + 1, dtype=values.dtype)

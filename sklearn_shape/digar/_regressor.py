@@ -44,7 +44,7 @@ class DiGARRegressor(RegressorMixin, ShapeEstimator):
         - ``"auto"``: ``"gls"`` where ``joint_covariance`` is given or replications
           are plentiful, else ``"mle"``. It averages given covariances that look
           like noisy estimates of a common one.
-    gradient_weight : float or array-like of shape (n_features,), default=1.0
+    gradient_weight : float, or list or dict by column, default=1.0
         The weight of a squared gradient residual under ``"fixed"``; under the other
         rules, a multiplier of the weight that they choose. Zero ignores a gradient.
 

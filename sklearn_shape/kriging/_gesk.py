@@ -35,7 +35,7 @@ class GESKRegressor(BaseKriging):
 
     Parameters
     ----------
-    step_size : {"auto", "pmle", "imse"}, float or array-like of shape (n_features,), \
+    step_size : {"auto", "pmle", "imse"}, float, or list or dict by column, \
 default="auto"
         How far to extrapolate along each column, in X's units. "auto" takes 1e-4 of the
         design's spacing. "pmle" maximises the likelihood less
@@ -52,11 +52,11 @@ default="auto"
         The correlation function. The Matérn 5/2 suits rough responses.
     trend : {"constant", "linear"}, default="constant"
         What the surface returns to far from the data.
-    length_scale : float or array-like of shape (n_features,), default=None
+    length_scale : float, or list or dict by column, default=None
         Fixes the length scales, in X's units and as scikit-learn's kernels define them.
     process_variance : float, default=None
         Fixes the variance of the surface about its trend, in the middle of the design.
-    amplitude_slope : float or array-like of shape (n_features,), default=None
+    amplitude_slope : float, or list or dict by column, default=None
         Fixes the rate at which the logarithm of the surface's standard deviation grows
         along each column. Zero gives a stationary process.
     n_starts : int, default=3

@@ -77,9 +77,8 @@ def measure(
     kept[:, 0] = is_value[:, 0] = True
 
     # Each probe's reading is a combination of its point's outputs.
-    mixing = np.concatenate([is_value[:, :, None], directions], axis=2)[
-        :, :, :n_outputs
-    ]
+    mixing = np.concatenate([is_value[:, :, None], directions], axis=2)
+    mixing = mixing[:, :, :n_outputs]
     readings = np.einsum("pro,po->pr", mixing, np.where(observed, means.outputs, 0.0))
     noise = mixing @ means.noise @ mixing.transpose(0, 2, 1)
     rows = np.cumsum(kept).reshape(kept.shape) - 1

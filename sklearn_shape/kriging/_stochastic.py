@@ -20,11 +20,11 @@ class StochasticKrigingRegressor(BaseKriging):
         The correlation function. The Matérn 5/2 suits rough responses.
     trend : {"constant", "linear"}, default="constant"
         What the surface returns to far from the data.
-    length_scale : float or array-like of shape (n_features,), default=None
+    length_scale : float, or list or dict by column, default=None
         Fixes the length scales, in X's units and as scikit-learn's kernels define them.
     process_variance : float, default=None
         Fixes the variance of the surface about its trend, in the middle of the design.
-    amplitude_slope : float or array-like of shape (n_features,), default=None
+    amplitude_slope : float, or list or dict by column, default=None
         Fixes the rate at which the logarithm of the surface's standard deviation grows
         along each column. Zero gives a stationary process.
     n_starts : int, default=3

@@ -182,6 +182,5 @@ def _propagate(posterior: Posterior, new: Outcomes) -> tuple[Posterior, bool]:
         old[turn] = block
     blocks = (*old, *refitted[len(turns) :])
     next_block = turns[-1] + 1 if turns else 0
-    return replace(
-        posterior, blocks=blocks, next_block=next_block
-    ), travelled <= _TOLERANCE
+    converged = travelled <= _TOLERANCE
+    return replace(posterior, blocks=blocks, next_block=next_block), converged

@@ -33,6 +33,15 @@ def wait_derivatives(
     return walk - np.where(last_idle < 0, 0.0, restart)
 
 
+def refuse_unstable(service_rates: FloatArray, arrival_rate: float) -> None:
+    """Raise if the waits would grow without limit at one of the `service_rates`."""
+    if service_rates.min() <= arrival_rate:
+        raise ValueError(
+            f"X holds the service rate {service_rates.min():g}, but the queue is "
+            f"stable only above the arrival rate, {arrival_rate:g}."
+        )
+
+
 def _walk(increments: FloatArray, initial: FloatArray | float) -> FloatArray:
     start = np.broadcast_to(initial, increments.shape[:-1])[..., None]
     return np.cumsum(np.concatenate([start, increments], axis=-1), axis=-1)

@@ -14,7 +14,11 @@ from sklearn_shape.data import (
     check_number,
     check_option,
 )
-from sklearn_shape.simulation._lindley import wait_derivatives, waiting_times
+from sklearn_shape.simulation._lindley import (
+    refuse_unstable,
+    wait_derivatives,
+    waiting_times,
+)
 from sklearn_shape.simulation._simulator import Simulator, point_generators
 
 _CUSTOMERS_AT_ONCE = 1 << 16  # keeps a batch of runs in the processor's cache
@@ -159,11 +163,7 @@ class MM1Queue(Simulator):
         return 1
 
     def _check_domain(self, points: FloatArray) -> None:
-        if points.min() <= self.arrival_rate:
-            raise ValueError(
-                f"X holds the service rate {points.min():g}, which does not exceed the "
-                f"arrival rate {self.arrival_rate:g}, so the queue is unstable."
-            )
+        refuse_unstable(points, self.arrival_rate)
 
 
 def regenerative_variance(waits: FloatArray) -> float:

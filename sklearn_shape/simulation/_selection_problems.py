@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import check_integer, check_number
-from sklearn_shape.simulation._lindley import waiting_times
+from sklearn_shape.simulation._lindley import refuse_unstable, waiting_times
 from sklearn_shape.simulation._simulator import Simulator
 
 _PARETO_SHAPE = 3.0
@@ -74,20 +74,15 @@ class ParetoQueue(Simulator):
     ) -> tuple[FloatArray, None]:
         arrivals, services = rng.standard_exponential((2, n_runs, self.warm_up))
         services = _shortest(x) * np.exp(services / _PARETO_SHAPE)
-        return waiting_times(services - arrivals / self.arrival_rate)[
-            :, -1
-        ].copy(), None
+        waits = waiting_times(services - arrivals / self.arrival_rate)
+        return waits[:, -1].copy(), None
 
     @property
     def _n_features(self) -> int:
         return 1
 
     def _check_domain(self, points: FloatArray) -> None:
-        if points.min() <= self.arrival_rate:
-            raise ValueError(
-                f"X holds the service rate {points.min():g}, but the queue is stable "
-                f"only above the arrival rate, {self.arrival_rate:g}."
-            )
+        refuse_unstable(points, self.arrival_rate)
 
 
 def _shortest(rate: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.base import is_classifier
 
+import sklearn_shape as shape
 from tests.common._estimators import every_class, fit_arguments, make, problem, takes
 
 
@@ -144,6 +145,33 @@ def test_bad_queries_are_named(kind):
     for method in ["predict", "predict_gradient", "predict_proba", "transform"]:
         for _, spoil, message in mistakes if hasattr(model, method) else []:
             assert_refused(model, method, message, X=spoil(X))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        (shape.ConvexRegressor, "max_slope"),
+        (shape.DiGARRegressor, "gradient_weight"),
+        (shape.GESKRegressor, "step_size"),
+        (shape.StochasticKrigingRegressor, "amplitude_slope"),
+        (shape.StochasticKrigingRegressor, "length_scale"),
+    ],
+)
+def test_a_number_for_each_column_is_read_alike_everywhere(kind, name):
+    model, X, y = fitted(kind)
+    table, slopes = pd.DataFrame(X, columns=["a", "b"]), fit_arguments(X)["gradients"]
+    listed, named = (
+        model.set_params(**{name: value}).fit(table, y, **slopes).predict(table)
+        for value in ([0.5, 0.25], {"b": 0.25, "a": 0.5})
+    )
+    assert np.array_equal(listed, named)
+    for value, message in [
+        ([1, 1, 1], "has 3 entries, but X has 2 feature(s)."),
+        ({"c": 1}, "names ['c'], but X's columns are ['a', 'b']."),
+        ([1, np.nan], "must be a finite number"),
+    ]:
+        model.set_params(**{name: value})
+        assert_refused(model, "fit", f"{name} {message}", X=table, y=y)
 
 
 @every_class

@@ -95,7 +95,7 @@ class Program:
             setattr(self, name, np.pad(getattr(self, name), (0, extra)))
         return self
 
-    def solve(self, slack=0.0):
+    def solve(self):
         """Return the optimal (n, d + 1) values and subgradients."""
         n, d = self.X.shape
         unit = sparse.eye(n * (d + 1), format="csr")
@@ -103,7 +103,7 @@ class Program:
         low, high = np.isfinite(lower), np.isfinite(upper)
         pairs = self._pairs()
         rows = sparse.vstack([unit[self.exact], pairs, unit[high], -unit[low]])
-        sides = [self.targets[self.exact], np.full(pairs.shape[0], slack)]
+        sides = [self.targets[self.exact], np.zeros(pairs.shape[0])]
         sides += [upper[high], -lower[low]]
         settings = clarabel.DefaultSettings()
         settings.verbose = False

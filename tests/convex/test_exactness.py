@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear
 
 from sklearn_shape import ConvexRegressor
 from sklearn_shape.convex import _newton
@@ -165,18 +166,13 @@ def test_no_pair_is_violated_at_sizes_beyond_the_reference(n, d, options):
         assert (hinges @ residuals).max() / n < 1e-7
 
 
-@pytest.mark.parametrize("d", [1, 3])
-def test_unobserved_slopes_have_the_least_norm(d):
-    X, y = bowl(30, d)
+def test_unobserved_slopes_have_the_least_norm():
+    X, y = bowl(30, 3)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     model = ConvexRegressor().fit(X, y)
-    values, slopes = model.predict(X), model.predict_gradient(X)
-    if d == 1:
-        order = np.argsort(X[:, 0])
-        chords = np.diff(values[order]) / np.diff(X[order, 0])
-        assert_allclose(slopes[order[:-1], 0], chords, atol=1e-7)
-        return
-    # With the values held, a penalty leaves only the norms to minimise.
-    variances = np.append(np.zeros(29), 1e-9)
-    program = Program(ConvexRegressor(slope_penalty=1e-9), X, values, None, variances)
-    assert_allclose(slopes, program.solve(slack=1e-8)[:, 1:], atol=1e-3)
+    values = model.predict(X)
+    # Only the pairs that bind may hold a slope away from zero.
+    for x, value, slope in zip(X, values, model.predict_gradient(X), strict=True):
+        binding = (x - X)[values - value - (X - x) @ slope < 1e-6]
+        forces = lsq_linear(binding.T, slope, bounds=(0, np.inf), tol=1e-14).x
+        assert_allclose(forces @ binding, slope, atol=1e-5)

@@ -6,7 +6,14 @@ import sklearn
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
-from sklearn_shape import DiGARRegressor, summarize_replications
+from sklearn_shape import (
+    ChainRuleRegressor,
+    ConvexRegressor,
+    DiGARRegressor,
+    GESKRegressor,
+    StochasticKrigingRegressor,
+    summarize_replications,
+)
 from sklearn_shape.data import check_observations
 from sklearn_shape.data._contradiction import (
     GradientContradictionWarning,
@@ -65,6 +72,17 @@ def test_a_scaler_is_reported_under_metadata_routing():
         pytest.warns(GradientContradictionWarning),
     ):
         make_pipeline(StandardScaler(), DiGARRegressor()).fit(X, y, gradients=gradients)
+
+
+@pytest.mark.parametrize(
+    "kind", [ConvexRegressor, DiGARRegressor, GESKRegressor, StochasticKrigingRegressor]
+)
+def test_every_estimator_that_takes_gradients_warns_once(kind):
+    X = np.random.default_rng(0).random((30, 2))
+    model = ChainRuleRegressor(StandardScaler(), kind())
+    with pytest.warns(GradientContradictionWarning) as caught:
+        model.fit(X, X @ [1, 2], gradients=[[-1, -2]] * 30)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_the_warning_points_at_the_call_of_fit():

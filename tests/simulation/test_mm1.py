@@ -73,7 +73,7 @@ def test_the_allocation_spends_the_budget_in_proportion():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: MM1Queue().sample([[1.0]]), "the queue is unstable"),
+        (lambda: MM1Queue().sample([[1.0]]), "stable only above"),
         (lambda: MM1Queue().true_mean([[2, 2]]), "X has 2 features, but MM1Queue"),
         (lambda: MM1Queue(start="warm"), "start must be one of"),
         (lambda: MM1Queue().sample(RATES, n_replications=0), "n_replications must"),
