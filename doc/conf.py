@@ -32,3 +32,13 @@ sphinx_gallery_conf = {
 
 html_theme = "furo"
 html_title = project
+
+
+def _skip_member(app, what, name, member, skip, options):
+    """Leave out scikit-learn's own methods, and what "Attributes" already lists."""
+    inherited = (getattr(member, "__module__", None) or "").startswith("sklearn.")
+    return inherited or name.endswith(("_", "_request")) or None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_member)
