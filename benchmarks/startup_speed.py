@@ -6,12 +6,14 @@ a prediction or suggestion, with an empty numba cache and then with the cache th
 left behind. Both include importing numba, and the second process must compile nothing.
 """
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import tempfile
 
+import sklearn_shape
 from benchmarks._harness import Table, verdict
 
 # The estimator, the number of columns, and further arguments of fit.
@@ -68,6 +70,8 @@ print(json.dumps([seconds, sorted(file.stat().st_mtime_ns for file in cache)]))
 
 
 def run(options):
+    # As pip does on installing, and has done for scikit-learn.
+    compileall.compile_dir(sklearn_shape.__path__[0], quiet=1)
     modules = ("sklearn_shape", "sklearn.linear_model")
     times = [
         [_python(IMPORT.format(module=module)) for module in modules]

@@ -1,5 +1,9 @@
 """Response surfaces and sequential policies for costly, noisy simulations."""
 
+# First, from a shallow stack. Reached through several of our modules, it loads a
+# quarter slower, as CPython keeps mapping and unmapping a block of frames.
+import sklearn  # noqa: F401
+
 from sklearn_shape.approximation import (
     ApproximationAssistedRegressor,
     approximation_assisted_mean,

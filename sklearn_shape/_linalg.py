@@ -7,6 +7,7 @@ from sklearn_shape._typing import FloatArray
 
 # The last step must exceed the rounding that `check_covariance` lets through.
 _JITTERS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
+_STRIP = 64
 
 
 def jittered_cholesky(matrix: FloatArray, *, min_jitter: float = 0.0) -> FloatArray:
@@ -30,9 +31,12 @@ def jittered_cholesky(matrix: FloatArray, *, min_jitter: float = 0.0) -> FloatAr
 
 def cholesky_inverse(factor: FloatArray) -> FloatArray:
     """Return the inverse of a matrix from its lower Cholesky factor, which is spent."""
-    lower = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = np.add(lower, lower.T, order="C")
-    np.fill_diagonal(inverse, np.diag(lower))
+    inverse = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
+    # Mirrored in place and by strips, which stay in the processor's cache.
+    for start in range(0, len(inverse), _STRIP):
+        strip = slice(start, start + _STRIP)
+        inverse[strip, :start] = inverse[:start, strip].T
+        inverse[strip, strip] += np.triu(inverse[strip, strip], 1).T
     return inverse
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
+from scipy.linalg import lapack
 
 from sklearn_shape._linalg import outer, standard_deviations
 from sklearn_shape._typing import FloatArray
@@ -12,6 +13,7 @@ from sklearn_shape.data._arrays import as_float_array, refuse_other_shape
 # In correlation units. Wide enough for a matrix that passed through float32.
 _ROUNDING = 1e-6
 _ENTRIES_AT_ONCE = 1 << 20
+_STRIP = 64  # rows of a large matrix that stay in the processor's cache
 # One matrix takes 0.8 GB at this size, and a fit holds several.
 MAX_CORRELATED_ROWS = 10_000
 
@@ -101,18 +103,28 @@ def _covariance_fault(stack: FloatArray) -> str | None:
         return "has a negative variance on its diagonal"
     correlation = outer(1 / standard_deviations(stack))
     correlation *= stack
-    if (correlation - correlation.swapaxes(1, 2)).max() > _ROUNDING:
-        return "is not symmetric"
+    transposed = correlation.swapaxes(1, 2)  # also the order that LAPACK reads
+    for start in range(0, stack.shape[1], _STRIP):
+        strip = np.s_[:, start : start + _STRIP, start:]
+        if np.abs(correlation[strip] - transposed[strip]).max() > _ROUNDING:
+            return "is not symmetric"
     indefinite = "is not positive semidefinite, so it is no covariance"
     if stack[variances == 0].any():
         return indefinite
     diagonal = np.arange(stack.shape[1])
     correlation[:, diagonal, diagonal] = 1 + _ROUNDING
+    return None if _is_definite(transposed) else indefinite
+
+
+def _is_definite(stack: FloatArray) -> bool:
+    """Try to factor each matrix, which may be overwritten."""
+    if len(stack) == 1:  # It may be huge, and NumPy would copy it twice.
+        return not lapack.dpotrf(stack[0], lower=True, overwrite_a=True, clean=False)[1]
     try:
-        np.linalg.cholesky(correlation.swapaxes(1, 2))  # in the order LAPACK reads
+        np.linalg.cholesky(stack)
     except np.linalg.LinAlgError:
-        return indefinite
-    return None
+        return False
+    return True
 
 
 def shrunk_covariance(samples: FloatArray, *, min_intensity: float = 0.0) -> FloatArray:

@@ -10,7 +10,13 @@ from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import Observations, Scaling
 from sklearn_shape.digar._marginals import Marginals, marginals_of
-from sklearn_shape.digar._rows import Rows, merged_rows, stack_rows, whole_rows
+from sklearn_shape.digar._rows import (
+    Rows,
+    block_length,
+    merged_rows,
+    stack_rows,
+    whole_rows,
+)
 
 # An exact response gets this share of the mean variance of the others.
 _EXACT_SHARE = 1e-10
@@ -132,8 +138,14 @@ def _count_observed(
     observed = ~np.isnan(outputs)
     width = outputs.shape[1]
     if observed.all():
-        overlaps, n_rows = np.full((width, width), weights.sum()), len(weights)
+        overlaps = np.full((width, width), weights.sum())
+        n_rows = np.full(width, float(len(weights)))
     else:
-        overlaps, n_rows = (observed.T * weights) @ observed, observed.sum(axis=0)
+        overlaps, n_rows = np.zeros((width, width)), np.zeros(width)
+        step = block_length(width)
+        for start in range(0, len(weights), step):
+            block = observed[start : start + step].astype(np.float64)
+            overlaps += (block.T * weights[start : start + step]) @ block
+            n_rows += np.ones(len(block)) @ block
     # Weights above 1 count as repeated rows; smaller ones only give a row's precision.
     return overlaps, np.maximum(np.diag(overlaps), n_rows)

@@ -63,9 +63,9 @@ def merged_rows(
     width = terms.n_terms + outputs.shape[1]
     groups, rare = _group_by_missing(outputs, min_size=2 * width)
     parts = [whole_rows(terms, X[rare], outputs[rare], weights[rare])]
-    if len(groups) > 1:
+    if any(rows is not None for rows in groups):
         X = np.ascontiguousarray(X)  # whole rows are gathered much faster
-    parts += [_merge(terms, X[rows], outputs[rows], weights[rows]) for rows in groups]
+    parts += [_merge(terms, X, outputs, weights, rows) for rows in groups]
     return stack_rows(parts)
 
 
@@ -93,9 +93,15 @@ def block_length(width: int) -> int:
 
 
 def _merge(
-    terms: Monomials, X: FloatArray, outputs: FloatArray, weights: FloatArray
+    terms: Monomials,
+    X: FloatArray,
+    outputs: FloatArray,
+    weights: FloatArray,
+    group: IntArray | None,
 ) -> Rows:
-    """Factorise rows that all miss the same outputs, a block at a time."""
+    """Factorise a group of rows, or all, that miss the same outputs, block by block."""
+    if group is not None:
+        X, outputs, weights = (a.take(group, axis=0) for a in (X, outputs, weights))
     observed = ~np.isnan(outputs[0])
     width = terms.n_terms + len(observed)
     step = block_length(width)
@@ -116,14 +122,17 @@ def _merge(
 
 def _group_by_missing(
     outputs: FloatArray, min_size: int
-) -> tuple[Sequence[IntArray | slice], IntArray]:
+) -> tuple[Sequence[IntArray | None], IntArray]:
     """Return the rows of each common pattern of missing outputs, and all the others."""
     missing = np.isnan(outputs)
     if len(outputs) < min_size:
         return [], np.arange(len(outputs))
     if not missing.any() or (missing == missing[0]).all():
-        return [slice(None)], np.arange(0)
-    labels = unique_rows(np.packbits(missing, axis=1).astype(np.float64))[1]
+        return [None], np.arange(0)
+    # Each stretch of 52 outputs becomes one exact float.
+    stretches = np.split(missing, range(52, missing.shape[1], 52), axis=1)
+    codes = [np.einsum("nk,k", s, 2.0 ** np.arange(s.shape[1])) for s in stretches]
+    labels = unique_rows(np.column_stack(codes))[1]
     sizes = np.bincount(labels)
     # Short integers get a radix sort.
     order = np.argsort(labels.astype(np.min_scalar_type(len(sizes))), kind="stable")

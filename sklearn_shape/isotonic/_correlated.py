@@ -40,7 +40,7 @@ def solve_correlated(
     values, edges = _add_bounds(start, edges, bounds)
     # Dividing a pull by this turns it into a distance, in y's units.
     stiffness = np.full(len(values), np.inf)
-    stiffness[noisy] = np.abs(precision).sum(axis=1)
+    stiffness[noisy] = [linalg.blas.dasum(row) for row in precision]
     fixed = np.isinf(stiffness)
 
     values, labels = _tie(values, edges, fixed)
@@ -122,8 +122,7 @@ def _split(
 ) -> IntArray:
     """Give a new label to the upper part of each block that would gain by rising."""
     sizes = np.bincount(labels)
-    stops = np.cumsum(sizes)
-    blocks = Blocks(np.argsort(labels, kind="stable"), stops - sizes, stops)
+    blocks = Blocks.of(np.argsort(labels, kind="stable"), sizes)
     search = flow_search(edges[labels[edges[:, 0]] == labels[edges[:, 1]]], len(labels))
     middles, split = split_blocks(
         search, blocks, distances, stiffness, np.zeros(len(sizes)), margin

@@ -23,9 +23,16 @@ Search: TypeAlias = Callable[
 class Blocks:
     """Disjoint sets of nodes: block b is ``members[starts[b]:stops[b]]``, rising."""
 
-    members: IntArray
+    members: np.ndarray
     starts: IntArray
     stops: IntArray
+
+    @classmethod
+    def of(cls, members: IntArray, sizes: IntArray) -> "Blocks":
+        """Cut `members` into consecutive blocks of these sizes."""
+        stops = np.cumsum(sizes)
+        # Unsigned, so that the compiled loops need not allow for negative indices.
+        return cls(members.astype(np.uint32), stops - sizes, stops)
 
     def select(self, chosen: BoolArray) -> "Blocks":
         """Keep the chosen blocks, sharing `members`."""

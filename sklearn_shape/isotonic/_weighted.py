@@ -55,7 +55,7 @@ def _partition(y: FloatArray, weights: FloatArray, search: Search) -> Solution:
     from sklearn_shape.isotonic._block_kernels import block_means
 
     margin = rounding_margin(y)
-    blocks = Blocks(np.arange(len(y)), np.array([0]), np.array([len(y)]))
+    blocks = Blocks.of(np.arange(len(y)), np.array([len(y)]))
     # Holding each part to its side of every earlier split makes the order exact even
     # where rounding would not.
     levels, floors, ceilings = np.zeros(1), np.full(1, -np.inf), np.full(1, np.inf)

@@ -90,3 +90,13 @@ def test_a_generator_gives_fresh_but_repeatable_seeds(generator):
     source = generator(0)
     first, second = check_seed(source).entropy, check_seed(source).entropy
     assert check_seed(generator(0)).entropy == first != second
+
+
+@pytest.mark.parametrize("place", [(3, 140), (140, 3), (70, 71), (149, 148)])
+def test_one_asymmetric_entry_of_a_large_covariance_is_found(place):
+    covariance = np.eye(150)
+    covariance[place] = 0.1
+    with pytest.raises(ValueError, match="noise_covariance is not symmetric"):
+        check_observations(
+            None, np.ones((150, 1)), np.ones(150), None, None, covariance
+        )
