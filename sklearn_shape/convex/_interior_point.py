@@ -31,6 +31,9 @@ _MIN_RIDGE = 1e-7
 # Caps each row's stiffness, and so the cancellation in the Newton matrix. The later
 # values serve if a factorisation fails.
 _COMPLIANCES = (1e-11, 1e-9, 1e-7, 1e-5)
+_MIN_ITERATIVE_RESIDUAL = 1e-3
+# Below this complementarity, so many steps without a gain mean that none will come.
+_ROUNDING, _PATIENCE = 1e-16, 20
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def minimize(
     point, spread, softness = _starting_point(problem, rows)
     scale = 1 + problem.loss.diagonal
     scale[:, 1:] += problem.loss.penalty[:, None]
-    best = Solution(point.tangents, np.inf, 0)
+    best, may_iterate = Solution(point.tangents, np.inf, 0), True
 
     for n_iter in range(control.max_iter + 1):
         if search is not None and n_iter > 0:
@@ -95,14 +98,17 @@ def minimize(
             control.report(float(residual))
             if residual < best.residual:
                 best = Solution(point.tangents, float(residual), n_iter)
-        if best.residual <= control.tol or n_iter == control.max_iter:
+        stalled = point.complementarity < _ROUNDING and n_iter > best.n_iter + _PATIENCE
+        if best.residual <= control.tol or n_iter == control.max_iter or stalled:
             break
 
         ridge = point.complementarity / (2 * spread**2) + _MIN_RIDGE * misfit
         ridge /= 1 + np.square(point.tangents[:, 1:]).max(axis=1)
-        system = _factor(problem, rows, point, ridge)
+        system = _factor(problem, rows, point, ridge, may_iterate)
         if system is None:
             break
+        # The conditioning only gets worse, and the last digits need exact steps.
+        may_iterate = system.is_iterative and residual > _MIN_ITERATIVE_RESIDUAL
         point = _advance(point, system, imbalance, margins)
     return Solution(best.tangents, best.residual, n_iter)
 
@@ -153,14 +159,20 @@ def _admit(
 
 
 def _factor(
-    problem: Problem, rows: Constraints, point: _Iterate, ridge: FloatArray
+    problem: Problem,
+    rows: Constraints,
+    point: _Iterate,
+    ridge: FloatArray,
+    may_iterate: bool,
 ) -> NewtonSystem | None:
     for compliance in _COMPLIANCES:
         stiffness = point.multipliers / (
             point.slacks + compliance * np.minimum(point.multipliers, 100.0)
         )
         try:
-            return NewtonSystem(problem.loss, rows, stiffness, ridge)
+            return NewtonSystem(
+                problem.loss, rows, stiffness, ridge, may_iterate=may_iterate
+            )
         except ArithmeticError:
             continue
     return None

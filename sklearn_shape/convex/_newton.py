@@ -5,17 +5,20 @@ set. A subgradient appears only in its own point's rows, so the subgradients go 
 d × d factorisations and leave a sparse, positive definite n × n matrix.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import lapack
 
-from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape._typing import FloatArray
 from sklearn_shape.convex import _newton_kernels as kernels
 from sklearn_shape.convex._constraints import Constraints
+from sklearn_shape.convex._factors import (
+    conjugate_gradients,
+    factor_dense,
+    factor_sparse,
+)
 from sklearn_shape.convex._problem import Loss
 
 _MAX_DENSE_POINTS = 250  # up to here LAPACK beats CHOLMOD
+_MIN_ITERATIVE_POINTS = 2500
 
 # Pairs that are far from binding leave entries below this share of the points'
 # weights, and those cause most of the factor's fill. Moving them to the diagonal gives
@@ -28,10 +31,19 @@ class NewtonSystem:
 
     `ridge` damps the step of whatever the loss leaves loose, one number a point.
     Raises `ArithmeticError` if rounding has made the matrix indefinite.
+
+    Early in a run the factor is at its fullest and the matrix is well conditioned, so
+    a large system uses conjugate gradients if it `may_iterate` and they prove quick.
     """
 
     def __init__(
-        self, loss: Loss, rows: Constraints, stiffness: FloatArray, ridge: FloatArray
+        self,
+        loss: Loss,
+        rows: Constraints,
+        stiffness: FloatArray,
+        ridge: FloatArray,
+        *,
+        may_iterate: bool,
     ) -> None:
         n, d = rows.points.shape
         self._rows, self._stiffness = rows, stiffness
@@ -62,11 +74,18 @@ class NewtonSystem:
             loss.weights * (0.0 if dense else _NEGLIGIBLE),
             *triplets,
         )
-        i, j, entries = triplets[0][:size], triplets[1][:size], triplets[2][:size]
+        lower = n, triplets[0][:size], triplets[1][:size], triplets[2][:size]
+        self.is_iterative = False
         if dense:
-            self._solve_values = _factor_dense(n, i, j, entries, loss.value_precision)
+            self._solve_values = factor_dense(*lower, loss.value_precision)
+        elif (
+            may_iterate
+            and n >= _MIN_ITERATIVE_POINTS
+            and (solve := conjugate_gradients(*lower))
+        ):
+            self._solve_values, self.is_iterative = solve, True
         else:
-            self._solve_values = _factor_sparse(n, i, j, entries)
+            self._solve_values = factor_sparse(*lower)
 
     def solve(
         self, imbalance: FloatArray, shortfall: FloatArray
@@ -86,31 +105,3 @@ class NewtonSystem:
         excess = -shortfall
         kernels.multiply(rows.owner, rows.head, rows.step, step, excess)
         return step, -self._stiffness * excess
-
-
-def _factor_dense(
-    n: int, i: IntArray, j: IntArray, entries: FloatArray, base: FloatArray | None
-) -> Callable[[FloatArray], FloatArray]:
-    matrix = np.zeros((n, n), order="F") if base is None else base.copy().T
-    matrix[i, j] += entries
-    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
-    if failed:
-        raise ArithmeticError("The Newton matrix is not positive definite.")
-    return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
-
-
-def _factor_sparse(
-    n: int, i: IntArray, j: IntArray, entries: FloatArray
-) -> Callable[[FloatArray], FloatArray]:
-    from cvxopt import cholmod, matrix, spmatrix
-
-    lower = spmatrix(matrix(entries), matrix(i), matrix(j), (n, n))
-    factor = cholmod.symbolic(lower)
-    cholmod.numeric(lower, factor)
-
-    def solve(side: FloatArray) -> FloatArray:
-        column = matrix(side)
-        cholmod.solve(factor, column)
-        return np.asarray(column)[:, 0]
-
-    return solve

@@ -81,7 +81,7 @@ class ConvexRegressor(RegressorMixin, ShapeEstimator):
         The iterations that the solver took.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names of X, if they were all strings.
 
     References

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
 from sklearn_shape import ConvexRegressor
-from sklearn_shape.convex import _newton
+from sklearn_shape.convex import _factors, _newton
 from tests.convex._reference import (
     Program,
     bowl,
@@ -80,6 +80,24 @@ def test_every_option_reaches_the_all_pairs_optimum(d, noise, seed):
 def test_a_hundred_points_reach_the_optimum_by_the_sparse_factorisation(d, monkeypatch):
     monkeypatch.setattr(_newton, "_MAX_DENSE_POINTS", 0)
     assert_optimal(ConvexRegressor(), *bowl(100, d))
+
+
+@pytest.mark.parametrize("noise", ["none", "weights", "exact", "gradients"])
+@pytest.mark.parametrize("d", [2, 4])
+def test_steps_by_conjugate_gradients_lead_to_the_same_optimum(d, noise, monkeypatch):
+    solvers = []
+
+    def recorded(*lower):
+        solvers.append(_factors.conjugate_gradients(*lower))
+        return solvers[-1]
+
+    monkeypatch.setattr(_newton, "_MAX_DENSE_POINTS", 0)
+    monkeypatch.setattr(_newton, "_MIN_ITERATIVE_POINTS", 0)
+    monkeypatch.setattr(_newton, "conjugate_gradients", recorded)
+    rng = np.random.default_rng([d, NOISES.index(noise)])
+    X, y = bowl(60, d, seed=rng)
+    assert_optimal(ConvexRegressor(), X, y, **random_noise(noise, X, rng))
+    assert sum(solve is not None for solve in solvers) >= 3
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -173,6 +173,14 @@ def test_running_out_of_iterations_warns_at_the_users_line(d):
     assert model.kkt_residual_ > model.tol
 
 
+@pytest.mark.parametrize(("n", "d"), [(60, 2), (60, 4), (400, 2)])
+def test_a_tolerance_below_rounding_stops_early_and_says_so(n, d):
+    with pytest.warns(ConvergenceWarning, match="Raise tol"):
+        model = ConvexRegressor(tol=1e-18).fit(*bowl(n, d))
+    assert model.n_iter_ < model.max_iter / 2
+    assert model.kkt_residual_ < 1e-10
+
+
 @pytest.mark.parametrize("verbose", [False, True])
 def test_the_progress_bar_shows_only_if_asked(verbose, capsys):
     ConvexRegressor(verbose=verbose).fit(*bowl(30, 2))
