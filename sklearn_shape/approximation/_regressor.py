@@ -72,7 +72,7 @@ default="linear"
         The spread of the bias under the two Bayesian rules; None under the others.
     n_features_in_ : int
         The number of features seen by :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had column names that are all strings.
 
     Examples

@@ -54,7 +54,7 @@ class ChainRuleRegressor(MetaEstimatorMixin, RegressorMixin, ShapeEstimator):
         The fitted clone of `regressor`. It works in the transformed features.
     n_features_in_ : int
         The number of features seen by :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had column names that are all strings.
 
     Examples

@@ -70,7 +70,7 @@ class DiGARRegressor(RegressorMixin, ShapeEstimator):
         The weight that each gradient had beside a response, in X's units.
     n_features_in_ : int
         The number of features seen by :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had column names that are all strings.
 
     See Also

@@ -54,7 +54,7 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
         The largest violation of the optimality conditions, as a share of y's range.
     n_features_in_ : int
         The number of columns seen in :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, if X had names that are all strings.
 
     See Also

@@ -43,7 +43,7 @@ class StochasticKrigingRegressor(BaseKriging):
     noise_variance_ : ndarray of shape (n_points,)
         The variance of each design point's mean response: given, estimated or learned.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Only if X has column names that are all strings.
 
     See Also

@@ -61,7 +61,7 @@ class PLUCKPolicy(SelectionPolicy):
         How many runs of each were learned.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X or `alternatives` is a data frame.
 
     Examples
