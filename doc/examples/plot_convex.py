@@ -22,7 +22,7 @@ runs = parabola.sample(x, random_state=3)
 plain = ConvexRegressor().fit(x, runs.y)
 informed = ConvexRegressor().fit(x, runs.y, gradients=runs.gradients)
 
-left.set(xlabel="x", ylabel="response")
+left.set(xlabel="x", ylabel="response", xticks=[-1, 0, 1])
 SurfaceDisplay.from_estimator(plain, x, runs.y, ax=left, label="responses alone")
 SurfaceDisplay.from_estimator(informed, x, ax=left, label="with gradients")
 left.plot(x, parabola.true_mean(x), "k--", linewidth=1, label="truth")

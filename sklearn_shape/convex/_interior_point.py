@@ -90,14 +90,14 @@ def minimize(
         misfit = min(np.sqrt(loss / len(scale)), 1.0)
         residual = max(
             # Twice, to leave room for the choice of subgradients that follows.
-            -2 * margins.min(initial=0.0),
-            np.abs(imbalance / (misfit * scale + load[:, None])).max(),
-            gap / loss,
+            -2 * float(margins.min(initial=0.0)),
+            float(np.abs(imbalance / (misfit * scale + load[:, None])).max()),
+            float(gap / loss),
         )
         if n_iter > 0:
-            control.report(float(residual))
+            control.report(residual)
             if residual < best.residual:
-                best = Solution(point.tangents, float(residual), n_iter)
+                best = Solution(point.tangents, residual, n_iter)
         stalled = point.complementarity < _ROUNDING and n_iter > best.n_iter + _PATIENCE
         if best.residual <= control.tol or n_iter == control.max_iter or stalled:
             break
