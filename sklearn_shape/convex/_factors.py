@@ -1,7 +1,8 @@
 """Solvers for the positive definite system that is left on the fitted values.
 
 Each takes the lower triangle as triplets, with the diagonal first, and returns a
-function of the right-hand side. An indefinite matrix raises `ArithmeticError`.
+function of the right-hand side. The factorisations raise `ArithmeticError` if the
+matrix is indefinite.
 """
 
 from collections.abc import Callable

@@ -31,7 +31,9 @@ _MIN_RIDGE = 1e-7
 # Caps each row's stiffness, and so the cancellation in the Newton matrix. The later
 # values serve if a factorisation fails.
 _COMPLIANCES = (1e-11, 1e-9, 1e-7, 1e-5)
-_MIN_ITERATIVE_RESIDUAL = 1e-3
+# Early in a run the factor is at its fullest and the matrix is well conditioned, so a
+# large problem starts with conjugate gradients.
+_MIN_ITERATIVE_POINTS, _MIN_ITERATIVE_RESIDUAL = 2500, 1e-3
 # Below this complementarity, so many steps without a gain mean that none will come.
 _ROUNDING, _PATIENCE = 1e-16, 20
 
@@ -75,7 +77,8 @@ def minimize(
     point, spread, softness = _starting_point(problem, rows)
     scale = 1 + problem.loss.diagonal
     scale[:, 1:] += problem.loss.penalty[:, None]
-    best, may_iterate = Solution(point.tangents, np.inf, 0), True
+    best = Solution(point.tangents, np.inf, 0)
+    may_iterate = len(problem.points) >= _MIN_ITERATIVE_POINTS
 
     for n_iter in range(control.max_iter + 1):
         if search is not None and n_iter > 0:
@@ -88,12 +91,10 @@ def minimize(
         # A nearly perfect fit is judged against its own small loss, down to a floor.
         loss += control.tol * len(scale)
         misfit = min(np.sqrt(loss / len(scale)), 1.0)
-        residual = max(
-            # Twice, to leave room for the choice of subgradients that follows.
-            -2 * float(margins.min(initial=0.0)),
-            float(np.abs(imbalance / (misfit * scale + load[:, None])).max()),
-            float(gap / loss),
-        )
+        # Twice, to leave room for the choice of subgradients that follows.
+        violation = -2 * margins.min(initial=0.0)
+        stationarity = np.abs(imbalance / (misfit * scale + load[:, None])).max()
+        residual = float(max(violation, stationarity, gap / loss))
         if n_iter > 0:
             control.report(residual)
             if residual < best.residual:

@@ -18,7 +18,6 @@ from sklearn_shape.convex._factors import (
 from sklearn_shape.convex._problem import Loss
 
 _MAX_DENSE_POINTS = 250  # up to here LAPACK beats CHOLMOD
-_MIN_ITERATIVE_POINTS = 2500
 
 # Pairs that are far from binding leave entries below this share of the points'
 # weights, and those cause most of the factor's fill. Moving them to the diagonal gives
@@ -31,9 +30,7 @@ class NewtonSystem:
 
     `ridge` damps the step of whatever the loss leaves loose, one number a point.
     Raises `ArithmeticError` if rounding has made the matrix indefinite.
-
-    Early in a run the factor is at its fullest and the matrix is well conditioned, so
-    a large system uses conjugate gradients if it `may_iterate` and they prove quick.
+    A sparse system that `may_iterate` uses conjugate gradients if they prove quick.
     """
 
     def __init__(
@@ -78,11 +75,7 @@ class NewtonSystem:
         self.is_iterative = False
         if dense:
             self._solve_values = factor_dense(*lower, loss.value_precision)
-        elif (
-            may_iterate
-            and n >= _MIN_ITERATIVE_POINTS
-            and (solve := conjugate_gradients(*lower))
-        ):
+        elif may_iterate and (solve := conjugate_gradients(*lower)):
             self._solve_values, self.is_iterative = solve, True
         else:
             self._solve_values = factor_sparse(*lower)

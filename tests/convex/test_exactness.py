@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
 from sklearn_shape import ConvexRegressor
-from sklearn_shape.convex import _factors, _newton
+from sklearn_shape.convex import _factors, _interior_point, _newton
 from tests.convex._reference import (
     Program,
     bowl,
@@ -92,7 +92,7 @@ def test_steps_by_conjugate_gradients_lead_to_the_same_optimum(d, noise, monkeyp
         return solvers[-1]
 
     monkeypatch.setattr(_newton, "_MAX_DENSE_POINTS", 0)
-    monkeypatch.setattr(_newton, "_MIN_ITERATIVE_POINTS", 0)
+    monkeypatch.setattr(_interior_point, "_MIN_ITERATIVE_POINTS", 0)
     monkeypatch.setattr(_newton, "conjugate_gradients", recorded)
     rng = np.random.default_rng([d, NOISES.index(noise)])
     X, y = bowl(60, d, seed=rng)
