@@ -28,7 +28,7 @@ from sklearn_shape.selection import (
 from sklearn_shape.spline import ShapeSplineRegressor
 from sklearn_shape.storage import load_policy, save_policy
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ApproximationAssistedRegressor",

@@ -29,6 +29,31 @@ class ShapeEstimator(BaseEstimator):
         super().__setstate__(_state.from_plain(attributes))
 
 
+SAVABLE: dict[str, type[ShapeEstimator]] = {}
+
+Savable = TypeVar("Savable", bound=type[ShapeEstimator])
+
+
+def savable(policy_class: Savable) -> Savable:
+    """Let `save_policy` take this class, under a name that must never change.
+
+    If a copy could go on otherwise than the original, as with a seed that is not yet
+    drawn, the class settles that in ``_prepare_to_save()``.
+    """
+    SAVABLE[policy_class.__name__] = policy_class
+    return policy_class
+
+
+def state_to_save(policy: ShapeEstimator) -> dict[str, Any]:
+    """Return the attributes, as plain data, from which a policy goes on as it would."""
+    if hasattr(policy, "_prepare_to_save"):
+        policy._prepare_to_save()
+    attributes = policy.__getstate__()["attributes"]
+    # scikit-learn's own object, which belongs to the pipeline around the policy.
+    attributes.pop("_metadata_request", None)
+    return attributes
+
+
 def atomic(method: Method) -> Method:
     """Make a fitting method leave the estimator as it was if it fails.
 

@@ -27,9 +27,9 @@ ALLOWED = {
     "numerics": set(),
     "data": {"numerics"},
     "noise": {"data", "numerics"},
-    **{method: {"data", "noise", "numerics"} for method in METHODS},
+    **{method: {"data", "noise", "numerics", "simulation"} for method in METHODS},
     "simulation": {"data", "noise", "numerics"},
-    "optimize": {"data", "kriging", "noise", "numerics", "simulation"},
+    "optimize": {"data", "noise", "numerics", "simulation", *METHODS},
     "plotting": {"data", "simulation"},
     "storage": {"data"},
     "demo": {"", "plotting", "simulation"},
@@ -96,9 +96,11 @@ def test_compiled_code_is_in_the_loops_files_and_nowhere_else():
         name
         for name, tree in MODULES.items()
         for path in imports(tree)
-        if path[0] == "numba" or path[:2] == ["sklearn_shape", "_compile"]
+        if path[0] == "numba" or path[-1] == "compiled"
     }
-    assert compiled - {"_compile"} == {n for n in MODULES if n.endswith("_loops")}
+    assert compiled - {"numerics._compile", "numerics.__init__"} == {
+        n for n in MODULES if n.endswith("_loops")
+    }
 
 
 def test_a_file_name_recurs_only_for_the_same_job():

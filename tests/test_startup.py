@@ -23,13 +23,13 @@ from sklearn_shape.isotonic._staircase_loops import split_staircases as kernel
 print(sum(kernel.stats.cache_hits.values()), kernel.stats.cache_path)
 """
 SMALL_KERNELS = """
-from sklearn_shape._compile import kernel
+from sklearn_shape.numerics import compiled
 
-@kernel
+@compiled
 def double(x):
     return 2 * x
 
-@kernel
+@compiled
 def quadruple(x):
     return double(double(x))
 """

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 _MAX_ROUNDS = 12
 _ROUNDING = 1e-13
 
 
-@kernel
+@compiled
 def centre(
     start: IntArray, step: FloatArray, multipliers: FloatArray, begin: int, end: int
 ) -> None:

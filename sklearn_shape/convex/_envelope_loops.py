@@ -6,11 +6,11 @@ the planes, or the caps, from `begin` to `end`, so that threads can share the wo
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def eliminate(
     start: IntArray,
     normal: FloatArray,
@@ -55,7 +55,7 @@ def eliminate(
                 coupling[r, a] = total * factor[a, a]
 
 
-@kernel
+@compiled
 def gather(
     start: IntArray,
     vectors: FloatArray,
@@ -71,7 +71,7 @@ def gather(
                 out[i, a] += vectors[r, a] * numbers[r]
 
 
-@kernel
+@compiled
 def spread(
     start: IntArray,
     vectors: FloatArray,
@@ -89,7 +89,7 @@ def spread(
             out[r] = total
 
 
-@kernel
+@compiled
 def relieve(
     start: IntArray,
     head: IntArray,
@@ -118,7 +118,7 @@ def relieve(
     return out
 
 
-@kernel
+@compiled
 def assemble(
     start: IntArray,
     owner: IntArray,

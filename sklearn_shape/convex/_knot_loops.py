@@ -5,11 +5,11 @@ See `_knots` for the chain of slopes, its knots and its pieces.
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def fit_pieces(
     x: FloatArray,
     costs: FloatArray,
@@ -71,7 +71,7 @@ def fit_pieces(
             values[i] = value
 
 
-@kernel
+@compiled
 def best_knots(
     x: FloatArray,
     costs: FloatArray,

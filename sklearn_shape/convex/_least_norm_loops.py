@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.convex._scanner_loops import Leaves, furthest_below
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def _enforce(
     slope: FloatArray,
     violation: float,
@@ -71,7 +71,7 @@ def _enforce(
         new, stale = new - 1, released
 
 
-@kernel
+@compiled
 def shorten(
     leaves: Leaves,
     points: FloatArray,

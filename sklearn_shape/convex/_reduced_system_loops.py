@@ -10,11 +10,11 @@ row whose head is its owner. ``tangents[i]`` is ``(value[i], *subgradient[i])``.
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def multiply(
     owner: IntArray,
     head: IntArray,
@@ -31,7 +31,7 @@ def multiply(
         out[r] += total
 
 
-@kernel
+@compiled
 def multiply_transposed(
     owner: IntArray,
     head: IntArray,
@@ -51,7 +51,7 @@ def multiply_transposed(
             out[i, a + 1] -= step[r, a] * multiplier
 
 
-@kernel
+@compiled
 def eliminate(
     start: IntArray,
     head: IntArray,
@@ -101,7 +101,7 @@ def eliminate(
                 head_coupling[r, a] = total * factors[i, a, a]
 
 
-@kernel
+@compiled
 def assemble(
     start: IntArray,
     owner: IntArray,
@@ -177,7 +177,7 @@ def assemble(
     return size
 
 
-@kernel
+@compiled
 def substitute_forward(
     start: IntArray,
     head: IntArray,
@@ -209,7 +209,7 @@ def substitute_forward(
         side[i, 0] -= pulled
 
 
-@kernel
+@compiled
 def substitute_backward(
     start: IntArray,
     head: IntArray,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 
 class Leaves(NamedTuple):
@@ -23,7 +23,7 @@ class Leaves(NamedTuple):
     floor_slopes: FloatArray  # (d, n_leaves)
 
 
-@kernel
+@compiled
 def _bound_leaves(
     leaves: Leaves, intercept: float, slope: FloatArray, bounds: FloatArray
 ) -> None:
@@ -38,7 +38,7 @@ def _bound_leaves(
             bounds[leaf] += rate * centres[a, leaf] + tilt
 
 
-@kernel
+@compiled
 def furthest_below(
     leaves: Leaves,
     intercept: float,
@@ -70,7 +70,7 @@ def furthest_below(
     return furthest, threshold
 
 
-@kernel
+@compiled
 def most_violated(
     leaves: Leaves,
     intercepts: FloatArray,
@@ -100,7 +100,7 @@ def most_violated(
             skipped[head[r]] = False
 
 
-@kernel
+@compiled
 def steepest_violated(
     leaves: Leaves,
     near: IntArray,
@@ -179,7 +179,7 @@ def steepest_violated(
                         )
 
 
-@kernel
+@compiled
 def highest_planes(
     leaves: Leaves,
     intercepts: FloatArray,

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from sklearn_shape._polynomial import Monomials, count_terms
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import unique_rows
+from sklearn_shape.numerics import Monomials, count_terms
 
 _MAX_ENTRIES = 1 << 27  # 1 GiB in the largest matrix; a fit holds a few of them
 _ENTRIES_AT_ONCE = 1 << 16  # keeps a block of rows in the processor's cache

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.digar._equations import Rows, triangular_factor
+from sklearn_shape.numerics import Monomials
 
 # Standardised columns that are collinear but for rounding fall below this.
 _RANK_TOLERANCE = 1e-11

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import Observations, Scaling
 from sklearn_shape.digar._equations import (
@@ -17,7 +16,7 @@ from sklearn_shape.digar._equations import (
     whole_rows,
 )
 from sklearn_shape.digar._marginals import Marginals, marginals_of
-from sklearn_shape.numerics import jittered_cholesky, outer, output_units
+from sklearn_shape.numerics import Monomials, jittered_cholesky, outer, output_units
 
 # An exact response gets this share of the mean variance of the others.
 _EXACT_SHARE = 1e-10

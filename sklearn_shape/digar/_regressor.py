@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._polynomial import monomials
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
     check_flag,
@@ -23,6 +22,7 @@ from sklearn_shape.digar._fit import fit_polynomial
 from sklearn_shape.digar._problem import build_problem
 from sklearn_shape.digar._weighting import WEIGHTINGS
 from sklearn_shape.noise import drop_contradicted_gradients
+from sklearn_shape.numerics import monomials
 
 
 class DiGARRegressor(RegressorMixin, ShapeEstimator):

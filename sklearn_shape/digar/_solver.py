@@ -12,10 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.digar._equations import Rows, block_length, triangular_factor
-from sklearn_shape.numerics import covariance_roots, outer, standard_deviations
+from sklearn_shape.numerics import (
+    Monomials,
+    covariance_roots,
+    outer,
+    standard_deviations,
+)
 
 # The share of each variance that is added, since a covariance may be singular.
 JITTER = 1e-10

@@ -11,11 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from sklearn_shape._polynomial import Monomials
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.digar._solver import JITTER, Solution, solve_whitened, symmetric_root
 from sklearn_shape.noise import Noise
-from sklearn_shape.numerics import jittered_cholesky
+from sklearn_shape.numerics import Monomials, jittered_cholesky
 
 
 @dataclass(frozen=True)

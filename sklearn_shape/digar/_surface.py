@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_shape._polynomial import Monomials, monomials
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Scaling
 from sklearn_shape.digar._equations import block_length
+from sklearn_shape.numerics import Monomials, monomials
 
 # A combination of coefficients is determined if at most this share of it lies outside
 # the span of the data.

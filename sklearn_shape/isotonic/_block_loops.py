@@ -3,12 +3,12 @@
 import numpy as np
 from numba.extending import register_jitable
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.isotonic._blocks import START, STOP
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def block_means(
     blocks: IntArray,
     members: np.ndarray,
@@ -38,7 +38,7 @@ def block_means(
             means[block] = anchor + excess / total
 
 
-@kernel
+@compiled
 def spread_levels(
     blocks: IntArray, members: np.ndarray, levels: FloatArray, values: FloatArray
 ) -> None:
@@ -77,7 +77,7 @@ def fill_gains(
                 gains[place] = decisive if y[node] > threshold else -decisive
 
 
-@kernel
+@compiled
 def label_ties(
     values: np.ndarray, lower: np.ndarray, upper: np.ndarray, labels: np.ndarray
 ) -> int:
@@ -102,7 +102,7 @@ def label_ties(
     return n_blocks
 
 
-@kernel
+@compiled
 def sum_by_blocks(matrix: FloatArray, labels: IntArray, sums: FloatArray) -> None:
     """Add each row of `matrix` to the row of `sums` that its label names."""
     for row in range(len(matrix)):

@@ -8,7 +8,6 @@ that all but the largest are solved within the processor's cache.
 import numpy as np
 from numba.extending import register_jitable
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.isotonic._block_loops import fill_gains, label_ties
 from sklearn_shape.isotonic._blocks import (
@@ -20,9 +19,10 @@ from sklearn_shape.isotonic._blocks import (
     STOP,
 )
 from sklearn_shape.isotonic._flow_loops import fill_arcs, minimum_cut
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def split_by_cuts(
     blocks: IntArray,
     levels: FloatArray,

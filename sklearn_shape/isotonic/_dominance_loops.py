@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def covering_edges(
     ranks: np.ndarray, upper: int, stop: int, edges: np.ndarray
 ) -> tuple[int, int]:
@@ -56,7 +56,7 @@ def covering_edges(
     return upper, n_edges
 
 
-@kernel
+@compiled
 def largest_below(
     queries: FloatArray,
     rows: FloatArray,

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 _ZERO = np.float32(0)
 _TINY = np.float32(1e-3)  # the yields are at least 1, but for exact cells' zeros
 
 
-@kernel
+@compiled
 def relax_pairs(
     strides: IntArray,
     flows: np.ndarray,
@@ -42,7 +42,7 @@ def relax_pairs(
                         _relax(low, high, row, values, yields, overshoot)
 
 
-@kernel
+@compiled
 def _relax(
     low: np.uint64,
     high: np.uint64,
@@ -61,7 +61,7 @@ def _relax(
     values[low], values[high] = below - change * low_yield, above + change * high_yield
 
 
-@kernel
+@compiled
 def list_edges(
     flows: np.ndarray,
     strides: IntArray,

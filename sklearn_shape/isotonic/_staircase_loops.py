@@ -17,7 +17,6 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.isotonic._block_loops import fill_gains
 from sklearn_shape.isotonic._blocks import (
@@ -28,9 +27,10 @@ from sklearn_shape.isotonic._blocks import (
     START,
     STOP,
 )
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def split_staircases(
     blocks: IntArray,
     levels: FloatArray,
@@ -71,7 +71,7 @@ def split_staircases(
     return n_parts
 
 
-@kernel
+@compiled
 def _mark(
     nodes: np.ndarray,
     gains: FloatArray,
@@ -109,7 +109,7 @@ def _mark(
             _remove(words, first_leaf + rank)
 
 
-@kernel
+@compiled
 def _move_upper_last(nodes: np.ndarray, is_upper: BoolArray, spare: IntArray) -> int:
     """Put the upper nodes last, in order, and return where they begin."""
     n_lower = n_upper = 0
@@ -122,7 +122,7 @@ def _move_upper_last(nodes: np.ndarray, is_upper: BoolArray, spare: IntArray) ->
     return n_lower
 
 
-@kernel
+@compiled
 def _insert(words: IntArray, vertex: int) -> None:
     while vertex > 1:
         was_empty = words[vertex >> 6] == 0
@@ -130,14 +130,14 @@ def _insert(words: IntArray, vertex: int) -> None:
         vertex = vertex >> 6 if was_empty else 1
 
 
-@kernel
+@compiled
 def _remove(words: IntArray, vertex: int) -> None:
     while vertex > 1:
         words[vertex >> 6] &= ~(1 << (vertex & 63))
         vertex = vertex >> 6 if words[vertex >> 6] == 0 else 1
 
 
-@kernel
+@compiled
 def _last_before(words: IntArray, vertex: int, first_leaf: int) -> int:
     """Return the largest rank in the tree before the leaf `vertex`, or -1."""
     while vertex > 1:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_shape._pieces import pieces
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import Grid
-from sklearn_shape.numerics import MIN_GRID_FILL, interpolate
+from sklearn_shape.numerics import MIN_GRID_FILL, interpolate, pieces
 
 _LEAF_SIZE = 16
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_shape._polynomial import count_terms
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
     Design,
@@ -18,6 +17,7 @@ from sklearn_shape.data import (
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._priors import Model
 from sklearn_shape.kriging._trend import DEGREES, Formula, Trend
+from sklearn_shape.numerics import count_terms
 
 # One matrix of this size takes 0.8 GB, and a fit holds about five.
 MAX_ROWS = 10_000

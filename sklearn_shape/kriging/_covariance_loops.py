@@ -20,8 +20,8 @@ import math
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import compiled
 
 # Sites, weights, and a third array that each function names.
 Side = tuple[FloatArray, FloatArray, FloatArray]
@@ -30,7 +30,7 @@ Side = tuple[FloatArray, FloatArray, FloatArray]
 _NEGLIGIBLE_DECAY = 60.0
 
 
-@kernel
+@compiled
 def site_end(sites: FloatArray, first: int) -> int:
     """Return the first row after ``first`` that is at another site."""
     for a in range(first + 1, sites.shape[1]):
@@ -40,7 +40,7 @@ def site_end(sites: FloatArray, first: int) -> int:
     return sites.shape[1]
 
 
-@kernel
+@compiled
 def site_terms(
     site: FloatArray,
     stop: int,
@@ -91,7 +91,7 @@ def site_terms(
         terms[6, b] = smoothness * rough2 - 0.25 * roughness * smooth
 
 
-@kernel
+@compiled
 def row_terms(
     a: int,
     stop: int,
@@ -120,7 +120,7 @@ def row_terms(
         terms[3, b] = g * g_other[b]
 
 
-@kernel
+@compiled
 def covariance(
     left: Side,
     right: Side,

@@ -7,7 +7,6 @@ the amplitude. Each derivative is the chain rule over q, g, g', c, v and v'.
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._covariance_loops import (
     Side,
@@ -15,9 +14,10 @@ from sklearn_shape.kriging._covariance_loops import (
     site_end,
     site_terms,
 )
+from sklearn_shape.numerics import compiled
 
 
-@kernel
+@compiled
 def weighted_derivatives(
     left: Side,
     right: Side,
@@ -76,7 +76,7 @@ def weighted_derivatives(
     return result
 
 
-@kernel
+@compiled
 def _add_row(
     a: int,
     stop: int,
@@ -111,7 +111,7 @@ def _add_row(
                 )
 
 
-@kernel
+@compiled
 def _add_site(
     a: int,
     stop: int,

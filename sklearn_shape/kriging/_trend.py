@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_shape._polynomial import monomials
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Scaling, as_float_array
 from sklearn_shape.kriging._probes import Probes
+from sklearn_shape.numerics import monomials
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 # In the unit cube. A shorter quotient is taken as the slope at its midpoint.

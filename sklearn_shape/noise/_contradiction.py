@@ -14,12 +14,11 @@ import numpy as np
 from scipy import linalg, special
 from sklearn.base import BaseEstimator
 
-from sklearn_shape._polynomial import count_terms, monomials
 from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import Observations, Scaling, fitted_names, pool_ties
 from sklearn_shape.noise._scatter import output_means, replication_scatter
-from sklearn_shape.numerics import outer, output_units
+from sklearn_shape.numerics import count_terms, monomials, outer, output_units
 
 # Larger data are sampled, which bounds the cost.
 _MAX_ROWS = 10_000

@@ -8,6 +8,7 @@ from sklearn_shape.numerics._cholesky import (
     pivoted_cholesky,
     try_cholesky,
 )
+from sklearn_shape.numerics._compile import compiled
 from sklearn_shape.numerics._matrices import matern, outer, standard_deviations
 from sklearn_shape.numerics._multilinear import (
     MIN_GRID_FILL,
@@ -15,20 +16,29 @@ from sklearn_shape.numerics._multilinear import (
     interpolate_gradient,
 )
 from sklearn_shape.numerics._nonnegative import nonnegative_least_squares
+from sklearn_shape.numerics._pieces import CACHE_ENTRIES, MEMORY_ENTRIES, pieces
+from sklearn_shape.numerics._polynomial import Monomials, count_terms, monomials
 from sklearn_shape.numerics._units import output_units
 
 __all__ = [
+    "CACHE_ENTRIES",
+    "MEMORY_ENTRIES",
     "MIN_GRID_FILL",
+    "Monomials",
     "cholesky_inverse",
+    "compiled",
+    "count_terms",
     "covariance_roots",
     "interpolate",
     "interpolate_gradient",
     "jittered_cholesky",
     "lower_inverse",
     "matern",
+    "monomials",
     "nonnegative_least_squares",
     "outer",
     "output_units",
+    "pieces",
     "pivoted_cholesky",
     "standard_deviations",
     "try_cholesky",

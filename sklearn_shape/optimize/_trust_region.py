@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._protocol import Driver, savable
+from sklearn_shape._base import ShapeEstimator, atomic, savable
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
@@ -27,6 +26,7 @@ from sklearn_shape.data import (
 from sklearn_shape.noise import GradientContradictionWarning
 from sklearn_shape.optimize._moves import Search
 from sklearn_shape.optimize._space import Space
+from sklearn_shape.simulation import Driver
 
 _ROW_ARGUMENTS = {"gradients": True, "replication": True}
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sklearn_shape._pieces import pieces
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import pieces
 
 _INTEGRAL_STEPS = 2_000  # in the steps of `pieces`
 

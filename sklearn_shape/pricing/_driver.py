@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_shape._goals import PricingGoal
-from sklearn_shape._protocol import Driver, Run
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
     as_matrix,
@@ -15,6 +13,7 @@ from sklearn_shape.data import (
     frame_library,
     like_table,
 )
+from sklearn_shape.simulation import Driver, PricingGoal, Run
 
 
 class PricingDriver(Driver):

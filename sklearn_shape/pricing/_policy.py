@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_shape._base import atomic
-from sklearn_shape._protocol import savable
+from sklearn_shape._base import atomic, savable
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import (
     as_float_array,

@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape.numerics import compiled
 
 MOMENTS, JAAKKOLA_JORDAN, KL = 0, 1, 2
 
@@ -33,7 +33,7 @@ _REACH = 81.0
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@kernel
+@compiled
 def _tilt_narrow(mean: float, variance: float) -> tuple[float, float, float, float]:
     # The derivatives of the log probability give the site without the cancellation
     # that a difference of two small variances would suffer.
@@ -54,7 +54,7 @@ def _tilt_narrow(mean: float, variance: float) -> tuple[float, float, float, flo
     return math.log(mass) - _LOG_SQRT_2PI, slope, precision, pull
 
 
-@kernel
+@compiled
 def _tilt_wide(mean: float, variance: float) -> tuple[float, float, float, float]:
     # Within a factor of two the integrand is a normal density on each side of zero,
     # which gives its peak and its reach. Positions are measured from the peak.
@@ -92,7 +92,7 @@ def _tilt_wide(mean: float, variance: float) -> tuple[float, float, float, float
     return math.log(mass) + log_scale, slope, precision, pull
 
 
-@kernel
+@compiled
 def _tilt(mean: float, variance: float) -> tuple[float, float, float, float]:
     """Integrate ``expit(w) N(w; mean, variance)``, at any scale.
 
@@ -112,7 +112,7 @@ def _tilt(mean: float, variance: float) -> tuple[float, float, float, float]:
     return log_mass, slope, precision, pull
 
 
-@kernel
+@compiled
 def _variational_gap(
     log_precision: float, mean: float, variance: float, rule: int
 ) -> float:
@@ -132,7 +132,7 @@ def _variational_gap(
     return log_precision - math.log(target)
 
 
-@kernel
+@compiled
 def site(mean: float, variance: float, rule: int) -> tuple[float, float]:
     """Return the precision and pull that stand in for one outcome."""
     if rule == MOMENTS:
@@ -158,7 +158,7 @@ def site(mean: float, variance: float, rule: int) -> tuple[float, float]:
     return math.exp(new), 0.5
 
 
-@kernel
+@compiled
 def predictive_log_odds(
     means: FloatArray, variances: FloatArray, out: FloatArray
 ) -> None:
@@ -169,7 +169,7 @@ def predictive_log_odds(
         out[i] = math.copysign(size, means[i]) if means[i] != 0 else 0.0
 
 
-@kernel
+@compiled
 def _marginal(
     root: FloatArray, shift: FloatArray, rows: FloatArray, i: int, work: FloatArray
 ) -> tuple[float, float]:
@@ -190,7 +190,7 @@ def _marginal(
     return mean, variance
 
 
-@kernel
+@compiled
 def _add_precision(root: FloatArray, weight: float, work: FloatArray) -> None:
     """Add ``weight * outer(work[0], work[0])``, of either sign, to the precision."""
     before = 1.0
@@ -208,7 +208,7 @@ def _add_precision(root: FloatArray, weight: float, work: FloatArray) -> None:
         before = after
 
 
-@kernel
+@compiled
 def sweep(
     root: FloatArray,
     shift: FloatArray,
@@ -246,7 +246,7 @@ def sweep(
     return travelled
 
 
-@kernel
+@compiled
 def rescale_prior(
     root: FloatArray,
     rows: FloatArray,

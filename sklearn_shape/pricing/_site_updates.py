@@ -25,9 +25,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_shape._pieces import pieces
 from sklearn_shape._state import stored
 from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape.numerics import pieces
 from sklearn_shape.pricing._coefficient_belief import Belief, check_shapes
 
 UPDATES = ("ep", "adf", "kl", "jaakkola_jordan")

@@ -15,8 +15,8 @@ import math
 
 import numpy as np
 
-from sklearn_shape._pieces import pieces
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import pieces
 
 # A Student t is normal to rounding long before this, and the square stays finite.
 _MAX_DOF = 1e100

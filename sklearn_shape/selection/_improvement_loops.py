@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sklearn_shape._compile import kernel
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.numerics import compiled
 
 # The table of the excess has its nodes evenly spaced in log(1 + c).
 NODES_PER_UNIT = 512
@@ -18,7 +18,7 @@ _MAX_TERMS = 200
 _SWITCH = 6.25
 
 
-@kernel
+@compiled
 def _log_density_at_zero(dof: float) -> float:
     if dof > 1e3:  # The difference of log-gammas would cancel.
         return -0.5 * math.log(2.0 * math.pi) - 0.25 / dof + (1.0 / dof) ** 3 / 24.0
@@ -26,7 +26,7 @@ def _log_density_at_zero(dof: float) -> float:
     return log_ratio - 0.5 * math.log(dof * math.pi)
 
 
-@kernel
+@compiled
 def _central_series(square: float, dof: float) -> float:
     """P(0 < T < c) / (c pdf(c)) at ``square`` = c², a series of positive terms."""
     ratio = square / (dof + square)
@@ -39,7 +39,7 @@ def _central_series(square: float, dof: float) -> float:
     return total
 
 
-@kernel
+@compiled
 def _tail_fraction(square: float, dof: float) -> float:
     """1 - 2F1(1/2, 1; dof/2 + 1; -dof/c²) at ``square`` = c².
 
@@ -60,7 +60,7 @@ def _tail_fraction(square: float, dof: float) -> float:
     return first / (value + first)
 
 
-@kernel
+@compiled
 def _log_excess(threshold: float, dof: float) -> float:
     """log E[max(T - threshold, 0)] for a threshold of zero or more."""
     square = threshold * threshold
@@ -77,14 +77,14 @@ def _log_excess(threshold: float, dof: float) -> float:
     return log_peak - 0.5 * (dof - 1.0) * log_spread + math.log(remainder)
 
 
-@kernel
+@compiled
 def fill_log_excess(thresholds: FloatArray, dof: float, out: FloatArray) -> None:
     """Write the log of the expected excess over each threshold into ``out``."""
     for i in range(len(out)):
         out[i] = _log_excess(thresholds[i], dof)
 
 
-@kernel
+@compiled
 def _half_envelope(
     heights: FloatArray,
     slopes: FloatArray,
@@ -119,7 +119,7 @@ def _half_envelope(
     return top + 1
 
 
-@kernel
+@compiled
 def _interpolate(table: FloatArray, position: float) -> float:
     """Newton's forward formula; row i of ``table`` holds the coefficients at node i."""
     node = int(position)
@@ -129,7 +129,7 @@ def _interpolate(table: FloatArray, position: float) -> float:
     return value
 
 
-@kernel
+@compiled
 def _log_add(first: float, second: float) -> float:
     larger, smaller = max(first, second), min(first, second)
     if smaller == -math.inf:
@@ -137,7 +137,7 @@ def _log_add(first: float, second: float) -> float:
     return larger + math.log1p(math.exp(smaller - larger))
 
 
-@kernel
+@compiled
 def _log_half_improvement(
     slopes: FloatArray,
     lines: IntArray,
@@ -166,7 +166,7 @@ def _log_half_improvement(
     return total
 
 
-@kernel
+@compiled
 def fill_log_improvement(
     heights: FloatArray,
     slopes: FloatArray,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._protocol import savable
+from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import check_flag
 from sklearn_shape.selection._improvement import (

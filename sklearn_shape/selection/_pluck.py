@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._protocol import savable
+from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_option
 from sklearn_shape.selection._improvement import log_improvement

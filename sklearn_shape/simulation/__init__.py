@@ -6,15 +6,18 @@ and may change.
 
 import sys
 
-from sklearn_shape._protocol import Policy
 from sklearn_shape.simulation._box import Box as Box
 from sklearn_shape.simulation._box import space_filling_design
 from sklearn_shape.simulation._experiment import Experiment, FailedRun, FailedRunWarning
 from sklearn_shape.simulation._experiment import report_failures as report_failures
+from sklearn_shape.simulation._goals import PricingGoal as PricingGoal
 from sklearn_shape.simulation._long_runs import allocate_runs, regenerative_variance
 from sklearn_shape.simulation._outcome import Outcome as Outcome
 from sklearn_shape.simulation._policy_history import PolicyHistory
 from sklearn_shape.simulation._policy_loop import run_policy
+from sklearn_shape.simulation._protocol import Driver as Driver
+from sklearn_shape.simulation._protocol import Policy
+from sklearn_shape.simulation._protocol import Run as Run
 from sklearn_shape.simulation._run_experiment import run_experiment
 from sklearn_shape.simulation._runner import Runner as Runner
 from sklearn_shape.simulation._user_simulator import UserSimulator as UserSimulator

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-# Pickles of format 1 look for the two goals and for Run in this module.
-from sklearn_shape._goals import Goal, PricingGoal, SelectionGoal  # noqa: F401
-from sklearn_shape._protocol import Run
 from sklearn_shape._typing import FloatArray, IntArray, TrueMean
 from sklearn_shape.data import as_vector, check_number
+
+# Pickles of format 1 look for the two goals and for Run in this module.
+from sklearn_shape.simulation._goals import Goal, PricingGoal, SelectionGoal  # noqa: F401
+from sklearn_shape.simulation._protocol import Run
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from sklearn_shape._goals import is_same_goal
-from sklearn_shape._protocol import Driver, Run, find_driver
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import (
     as_float_array,
@@ -17,7 +15,9 @@ from sklearn_shape.data import (
     check_integer,
     check_seed,
 )
+from sklearn_shape.simulation._goals import is_same_goal
 from sklearn_shape.simulation._policy_history import PolicyHistory, Suggestion
+from sklearn_shape.simulation._protocol import Driver, Run, find_driver
 from sklearn_shape.simulation._user_simulator import (
     UserSimulator,
     check_simulator,

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sklearn_shape._base import ShapeEstimator
-from sklearn_shape._protocol import SAVABLE, state_to_save
+from sklearn_shape._base import SAVABLE, ShapeEstimator, state_to_save
 from sklearn_shape.storage import _policy_file
 from sklearn_shape.storage._values import decode, encode
 

@@ -23,8 +23,7 @@ from sklearn_shape import (
     load_policy,
     save_policy,
 )
-from sklearn_shape._base import ShapeEstimator
-from sklearn_shape._protocol import SAVABLE, savable
+from sklearn_shape._base import SAVABLE, ShapeEstimator, savable
 from sklearn_shape.optimize import TrustRegionPolicy
 from tests.storage._policies import PRICES, build_policies, go_on
 

@@ -1,26 +1,19 @@
-"""What `run_policy` and `storage` know of a policy.
+"""What `run_policy` knows of a policy.
 
 `Policy` is all that the loop needs. It reaches the policy through a `Driver`, and a
 policy whose turns go otherwise, as pricing's do, hands it a driver of its own from
 ``_driver(contexts, budget)``.
-
-A class marked `@savable` can be saved. Its state is that of its pickles: plain data.
 """
 
 from dataclasses import dataclass
 from inspect import signature
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._base import ShapeEstimator
-from sklearn_shape._goals import Goal, SelectionGoal
 from sklearn_shape._typing import FloatArray
-
-SAVABLE: dict[str, type[ShapeEstimator]] = {}
-
-Savable = TypeVar("Savable", bound=type[ShapeEstimator])
+from sklearn_shape.simulation._goals import Goal, SelectionGoal
 
 
 @runtime_checkable
@@ -128,26 +121,6 @@ def find_driver(policy: Any, contexts: ArrayLike | None, budget: int) -> Driver:
             "policy suggests joint runs, so its partial_fit must take replication=."
         )
     return driver
-
-
-def savable(policy_class: Savable) -> Savable:
-    """Let `save_policy` take this class, under a name that must never change.
-
-    If a copy could go on otherwise than the original, as with a seed that is not yet
-    drawn, the class settles that in ``_prepare_to_save()``.
-    """
-    SAVABLE[policy_class.__name__] = policy_class
-    return policy_class
-
-
-def state_to_save(policy: ShapeEstimator) -> dict[str, Any]:
-    """Return the attributes, as plain data, from which a policy goes on as it would."""
-    if hasattr(policy, "_prepare_to_save"):
-        policy._prepare_to_save()
-    attributes = policy.__getstate__()["attributes"]
-    # scikit-learn's own object, which belongs to the pipeline around the policy.
-    attributes.pop("_metadata_request", None)
-    return attributes
 
 
 def _takes(method: Any, name: str) -> bool:

@@ -1,6 +1,6 @@
 """The decorator behind every compiled loop.
 
-Only modules of kernels import this one, and solvers import those inside their
+Only the ``*_loops`` modules use it, and solvers import those inside their
 functions, so numba loads when a fit first needs it.
 """
 
@@ -8,25 +8,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import numba
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     """Compile `function` on its first call, and cache the code where possible."""
-    # Kernels are never passed as C callbacks, and skipping that wrapper shortens
+    import numba
+
+    # Loops are never passed as C callbacks, and skipping that wrapper shortens
     # the first compile.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        loop = numba.njit(cache=True, **options)(function)
     except (RuntimeError, OSError):  # no cache folder is writable
         return numba.njit(**options)(function)
-    # numba has no public hook for this, and kernels that call each other rule out a
+    # numba has no public hook for this, and loops that call each other rule out a
     # wrapper. Should the attribute go, only the tolerance of a broken cache goes too.
-    if hasattr(compiled, "_cache"):
-        compiled._cache = _ForgivingCache(compiled._cache)
-    return compiled
+    if hasattr(loop, "_cache"):
+        loop._cache = _ForgivingCache(loop._cache)
+    return loop
 
 
 class _ForgivingCache:
