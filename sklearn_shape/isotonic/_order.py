@@ -9,8 +9,8 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import Grid
 from sklearn_shape.isotonic._relaxation import grid_flows
 from sklearn_shape.isotonic._splitters import CutSplitter, Splitter, StaircaseSplitter
-from sklearn_shape.isotonic._threads import Threads
 from sklearn_shape.numerics import MIN_GRID_FILL
+from sklearn_shape.numerics._threads import Threads
 
 # Finding the edges takes quadratic time, and solving takes 48 bytes an edge.
 MAX_SCATTERED_POINTS = 200_000

@@ -24,7 +24,7 @@ from sklearn_shape.isotonic._order import DominanceOrder
 from sklearn_shape.isotonic._project import project
 from sklearn_shape.isotonic._surface import monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
-from sklearn_shape.isotonic._threads import Threads
+from sklearn_shape.numerics._threads import Threads
 
 
 class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):

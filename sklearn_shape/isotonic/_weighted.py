@@ -16,7 +16,7 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.isotonic._blocks import IS_UPPER, PARENT, block_sizes
 from sklearn_shape.isotonic._order import Order
 from sklearn_shape.isotonic._splitters import Splitter
-from sklearn_shape.isotonic._threads import Threads
+from sklearn_shape.numerics._threads import Threads
 
 
 @dataclass(frozen=True)

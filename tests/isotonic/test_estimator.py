@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn_shape import IsotonicGLS, isotonic_gls
 from sklearn_shape.data import find_grid
 from sklearn_shape.isotonic import _order
-from sklearn_shape.isotonic._threads import Threads
+from sklearn_shape.numerics._threads import Threads
 from tests.isotonic._reference import (
     DESIGNS,
     all_pairs,

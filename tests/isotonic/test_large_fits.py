@@ -18,9 +18,9 @@ from sklearn_shape.isotonic import (
     _dominance_loops,
     _order,
     _relaxation,
-    _threads,
 )
-from sklearn_shape.isotonic._threads import Threads
+from sklearn_shape.numerics import _threads
+from sklearn_shape.numerics._threads import Threads
 from tests.isotonic._reference import DESIGNS, all_pairs, full_grid, random_covariance
 
 GRIDS = [(13, 12, 11), (2, 3, 200), (90, 2, 2), (3,) * 6]
