@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.numerics import pieces
 from sklearn_shape.selection._run_totals import RunTotals
 
+# Seeded draws depend on the size of a block, so it must not change.
 _VALUES_PER_BLOCK = 1_000_000
 # From here on a Student t is normal to rounding, and is computed as one.
 _NORMAL_DOF = 1e16
@@ -81,8 +83,8 @@ class Belief:
     ) -> Iterator[FloatArray]:
         """Yield draws of T, in blocks of shape (n, K) that bound the memory."""
         size, dof = len(self.mean), np.minimum(self.dof, _NORMAL_DOF)
-        block = max(1, _VALUES_PER_BLOCK // size)
-        lengths = np.diff([*range(0, n_draws, block), n_draws])
+        blocks = pieces(n_draws, size, _VALUES_PER_BLOCK)
+        lengths = [block.stop - block.start for block in blocks]
         if self.dependence is None:
             yield from (rng.standard_t(dof, (n, size)) for n in lengths)
             return

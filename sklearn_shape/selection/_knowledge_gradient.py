@@ -12,7 +12,7 @@ from sklearn_shape.selection._improvement import (
 )
 from sklearn_shape.selection._normal_gamma import NormalGamma
 from sklearn_shape.selection._policy import SelectionPolicy
-from sklearn_shape.selection._policy_state import Progress
+from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior, refuse_too_many
 
 
@@ -94,13 +94,13 @@ class KnowledgeGradientPolicy(SelectionPolicy):
     def _start_model(self, prior: SelectionPrior) -> NormalGamma:
         return NormalGamma.from_prior(prior, correlated=self.correlated)
 
-    def _adapt(self, progress: Progress) -> Progress:
-        if progress.model is not None and progress.model.covariance is not None:
-            refuse_too_many(len(progress.places), "alternatives")
-        return progress
+    def _adapt(self, state: PolicyState) -> PolicyState:
+        if state.model is not None and state.model.covariance is not None:
+            refuse_too_many(len(state.places), "alternatives")
+        return state
 
-    def _scores(self, progress: Progress, sign: float) -> FloatArray:
-        belief = progress.belief()
+    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
+        belief = state.belief()
         # A run of x moves mean i by cov(x, i) / std(the run) times a normal variable.
         # A Student t would allow for the error in the noise estimate, but its tails
         # draw runs to hopeless alternatives, and the final choice gets worse.

@@ -15,7 +15,7 @@ from sklearn_shape.selection._joint_belief import JointBelief, joint_belief
 from sklearn_shape.selection._joint_policy import JointSelectionPolicy
 from sklearn_shape.selection._joint_runs import JointRuns
 from sklearn_shape.selection._normal_gamma import NormalGamma
-from sklearn_shape.selection._policy_state import Progress
+from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior, refuse_too_many
 from sklearn_shape.selection._screening import allocate_stage
 
@@ -36,7 +36,7 @@ class Stage:
 
 @stored("selection.staged_progress")
 @dataclass(frozen=True, eq=False)
-class StagedProgress(Progress):
+class StagedState(PolicyState):
     """The state between stages and within them. `model` knows no correlations."""
 
     prior: SelectionPrior | None = None
@@ -146,9 +146,9 @@ class LinearLossPolicy(JointSelectionPolicy):
         They are those with the largest of the :meth:`sampling_scores`. Asking changes
         nothing: the answer stays the same until a run is learned.
         """
-        progress = self._current_progress()
-        scores = self._sampling_scores(progress)
-        return progress.rows[scores == scores.max()]
+        state = self._current_state()
+        scores = self._sampling_scores(state)
+        return state.rows[scores == scores.max()]
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -157,30 +157,30 @@ class LinearLossPolicy(JointSelectionPolicy):
     def _start_model(self, prior: SelectionPrior) -> NormalGamma:
         return NormalGamma.from_prior(prior, correlated=False)
 
-    def _adapt(self, progress: Progress) -> StagedProgress:
-        name = "X" if progress.open_ended else "alternatives"
-        refuse_too_many(len(progress.alternatives), name)
-        if isinstance(progress, StagedProgress):
-            return progress
-        return StagedProgress(**vars(progress), prior=self.prior)
+    def _adapt(self, state: PolicyState) -> StagedState:
+        name = "X" if state.open_ended else "alternatives"
+        refuse_too_many(len(state.alternatives), name)
+        if isinstance(state, StagedState):
+            return state
+        return StagedState(**vars(state), prior=self.prior)
 
-    def _scores(self, progress: Progress, sign: float) -> FloatArray:
-        stage = self._stage(self._adapt(progress))
-        return stage.runs_left[progress.places].astype(np.float64)
+    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
+        stage = self._stage(self._adapt(state))
+        return stage.runs_left[state.places].astype(np.float64)
 
-    def _stage(self, progress: StagedProgress) -> Stage:
+    def _stage(self, state: StagedState) -> Stage:
         """Return the stage under way if its terms still hold, and else a new one."""
-        stage, sign, offered = progress.stage, self._sign(), np.sort(progress.places)
+        stage, sign, offered = state.stage, self._sign(), np.sort(state.places)
         if (
             stage is not None
             and (stage.budget, stage.sign) == (self.budget, sign)
             and np.array_equal(stage.offered, offered)
         ):
             return stage
-        joint = progress.joint_belief()
+        joint = state.joint_belief()
         belief = joint.belief.take(offered)
         assert belief.dependence is not None
-        runs_left = np.zeros(len(progress.alternatives), dtype=np.int64)
+        runs_left = np.zeros(len(state.alternatives), dtype=np.int64)
         runs_left[offered] = allocate_stage(
             sign * belief.mean,
             belief.dependence,
@@ -198,8 +198,8 @@ class LinearLossPolicy(JointSelectionPolicy):
         *,
         restart: bool,
     ) -> Self:
-        progress, indices, outputs = self._check_runs(X, y, restart=restart)
-        before = self._adapt(progress)
+        state, indices, outputs = self._check_runs(X, y, restart=restart)
+        before = self._adapt(state)
         joint_runs, stage = before.joint_runs, None
         if replication is not None:
             check_replication(replication, len(indices))
@@ -209,7 +209,7 @@ class LinearLossPolicy(JointSelectionPolicy):
         if not before.runs_lacking().any():
             stage = _spend(self._stage(before), indices)
         after = self._adapt(self._learn(before, indices, outputs, None))
-        self._progress = replace(after, joint_runs=joint_runs, stage=stage)
+        self._state = replace(after, joint_runs=joint_runs, stage=stage)
         return self
 
 

@@ -8,7 +8,7 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.selection._improvement import log_excess
 from sklearn_shape.selection._normal_gamma import NormalGamma
 from sklearn_shape.selection._policy import SelectionPolicy
-from sklearn_shape.selection._policy_state import Progress
+from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior
 
 
@@ -82,8 +82,8 @@ class OCBAPolicy(SelectionPolicy):
     def _start_model(self, prior: SelectionPrior) -> NormalGamma:
         return NormalGamma.from_prior(prior, correlated=False)
 
-    def _scores(self, progress: Progress, sign: float) -> FloatArray:
-        belief = progress.belief()
+    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
+        belief = state.belief()
         now = belief.std**2
         after = now / (1 + now / belief.noise_variance)
         return _log_odds_of_reduction(sign * belief.mean, now, after)

@@ -11,7 +11,7 @@ from sklearn_shape.data import check_option
 from sklearn_shape.selection._improvement import log_improvement
 from sklearn_shape.selection._joint_policy import JointSelectionPolicy
 from sklearn_shape.selection._normal_wishart import NormalWishart
-from sklearn_shape.selection._policy_state import Progress, find_places
+from sklearn_shape.selection._policy_state import PolicyState, find_places
 from sklearn_shape.selection._prior import MIN_RUNS, SelectionPrior, refuse_too_many
 
 _INCREMENTS = ("constant", "root")
@@ -104,12 +104,12 @@ class PLUCKPolicy(JointSelectionPolicy):
     @property
     def posterior_(self) -> SelectionPrior:
         """The present belief, which can be the prior of any other policy."""
-        progress = self._fitted_progress()
-        if progress.runs_lacking().any():
+        state = self._fitted_state()
+        if state.runs_lacking().any():
             raise AttributeError(
                 "posterior_ needs a prior, or three runs of every alternative."
             )
-        return progress.model.as_prior()
+        return state.model.as_prior()
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -119,31 +119,31 @@ class PLUCKPolicy(JointSelectionPolicy):
     def _start_model(self, prior: SelectionPrior) -> NormalWishart:
         return NormalWishart.from_prior(prior)
 
-    def _scores(self, progress: Progress, sign: float) -> FloatArray:
-        model = progress.model
+    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
+        model = state.model
         if self.sampling == "greedy":
             return sign * model.mean
         if self.sampling == "variance":
-            return progress.belief().noise_variance
+            return state.belief().noise_variance
         return log_improvement(sign * model.mean, model.slopes(), model.marginal_dof)
 
-    def _adapt(self, progress: Progress) -> Progress:
+    def _adapt(self, state: PolicyState) -> PolicyState:
         """Make the model one of the alternatives on offer, in their order.
 
         Its count of runs is shared among its alternatives, so withdrawn ones leave it.
         New ones enter together, once each has the runs that stand in for a prior.
         """
-        places = progress.places
-        refuse_too_many(len(places), "X" if progress.open_ended else "alternatives")
-        if progress.is_all_modelled:
-            return progress
-        inside = progress.model_places(places)
+        places = state.places
+        refuse_too_many(len(places), "X" if state.open_ended else "alternatives")
+        if state.is_all_modelled:
+            return state
+        inside = state.model_places(places)
         is_member = inside >= 0
         members, model = places[is_member], None
         if is_member.any():
-            model = progress.model.take(inside[is_member])
-        if not is_member.all() and not progress.runs_lacking().any():
-            new = progress.belief().take(np.flatnonzero(~is_member))
+            model = state.model.take(inside[is_member])
+        if not is_member.all() and not state.runs_lacking().any():
+            new = state.belief().take(np.flatnonzero(~is_member))
             if model is None:
                 scatter = np.diag(MIN_RUNS * new.noise_variance)
                 dof = len(scatter) - 1.0 + MIN_RUNS
@@ -152,47 +152,47 @@ class PLUCKPolicy(JointSelectionPolicy):
                 order = np.argsort(np.argsort(~is_member, kind="stable"))
                 model = model.extend(new.mean, new.noise_variance).take(order)
             members = places
-        is_plain = model is None or progress.offered is None
-        return replace(progress, model=model, members=None if is_plain else members)
+        is_plain = model is None or state.offered is None
+        return replace(state, model=model, members=None if is_plain else members)
 
     def _learn(
         self,
-        progress: Progress,
+        state: PolicyState,
         indices: IntArray,
         y: FloatArray,
         labels: IntArray | None,
-    ) -> Progress:
-        size = len(progress.places)
-        refuse_too_many(size, "X" if progress.open_ended else "alternatives")
-        totals = progress.runs.add(indices, y)
+    ) -> PolicyState:
+        size = len(state.places)
+        refuse_too_many(size, "X" if state.open_ended else "alternatives")
+        totals = state.runs.add(indices, y)
         slots = indices
-        if progress.offered is not None:
-            slots = find_places(progress.offered, len(progress.alternatives))[indices]
+        if state.offered is not None:
+            slots = find_places(state.offered, len(state.alternatives))[indices]
             # A withdrawn alternative's run counts in its totals alone.
             live = slots >= 0
             indices, y, slots = indices[live], y[live], slots[live]
             labels = None if labels is None else labels[live]
         updates = _group_joint_runs(slots, labels, size) if len(slots) else []
-        if not progress.is_all_modelled and (
-            n_pilot := _count_pilot(progress.runs_lacking(), slots, updates)
+        if not state.is_all_modelled and (
+            n_pilot := _count_pilot(state.runs_lacking(), slots, updates)
         ):
             pilot, updates = updates[:n_pilot], updates[n_pilot:]
             spent = np.concatenate(pilot)
-            model = self._observe(progress, indices, y, pilot)
-            runs = progress.runs.add(indices[spent], y[spent])
-            progress = self._adapt(replace(progress, runs=runs, model=model))
-        model = self._observe(progress, indices, y, updates)
-        return replace(progress, runs=totals, model=model)
+            model = self._observe(state, indices, y, pilot)
+            runs = state.runs.add(indices[spent], y[spent])
+            state = self._adapt(replace(state, runs=runs, model=model))
+        model = self._observe(state, indices, y, updates)
+        return replace(state, runs=totals, model=model)
 
     def _observe(
         self,
-        progress: Progress,
+        state: PolicyState,
         indices: IntArray,
         y: FloatArray,
         updates: list[list[int]],
     ) -> NormalWishart | None:
         """Return the model after the updates, less the runs of other alternatives."""
-        model, inside = progress.model, progress.model_places(indices).tolist()
+        model, inside = state.model, state.model_places(indices).tolist()
         for update in updates:
             if not (rows := [row for row in update if inside[row] >= 0]):
                 continue

@@ -29,7 +29,7 @@ from sklearn_shape.selection._alternatives import (
     lists_exactly,
     refuse_other_columns,
 )
-from sklearn_shape.selection._policy_state import Progress, first_progress
+from sklearn_shape.selection._policy_state import PolicyState, first_state
 from sklearn_shape.selection._prior import SelectionPrior, refuse_huge_outputs
 from sklearn_shape.selection._run_totals import RunTotals
 
@@ -43,14 +43,14 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     alternatives: ArrayLike | None
     prior: SelectionPrior | None
     maximize: bool
-    _progress: Progress
+    _state: PolicyState
 
     @abstractmethod
     def _start_model(self, prior: SelectionPrior) -> Any:
         """Return the model before any run."""
 
     @abstractmethod
-    def _scores(self, progress: Progress, sign: float) -> FloatArray:
+    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
         """Score each alternative, where the best has the largest ``sign * mean``."""
 
     @atomic
@@ -84,14 +84,14 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         It is the first with the largest of the :meth:`sampling_scores`. Asking
         changes nothing: the answer stays the same until a run is learned.
         """
-        progress = self._current_progress()
-        return progress.rows[None, self._sampling_scores(progress).argmax()]
+        state = self._current_state()
+        return state.rows[None, self._sampling_scores(state).argmax()]
 
     def recommend(self) -> FloatArray:
         """Return the alternative with the best mean so far, as (1, n_features)."""
-        progress = self._informed_progress()
-        merit = self._sign() * progress.belief().mean
-        return progress.rows[[np.argmax(np.where(progress.is_known(), merit, -np.inf))]]
+        state = self._informed_state()
+        merit = self._sign() * state.belief().mean
+        return state.rows[[np.argmax(np.where(state.is_known(), merit, -np.inf))]]
 
     def predict(
         self, X: ArrayLike, return_std: bool = False
@@ -112,10 +112,10 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         std : ndarray of shape (n_rows,)
             The standard error of the mean: the scale of its Student t.
         """
-        progress = self._informed_progress()
+        state = self._informed_state()
         points = check_features(self._name_checker(X), X, reset=False)
-        self._check_columns(X, points, progress)
-        mean, std = progress.predict(points)
+        self._check_columns(X, points, state)
+        mean, std = state.predict(points)
         return (mean, std) if check_flag(return_std, "return_std") else mean
 
     def sampling_scores(self) -> FloatArray:
@@ -124,7 +124,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         Each policy's description says what its score is. While an alternative without
         a prior still lacks three runs, it is the runs lacking.
         """
-        return self._sampling_scores(self._current_progress())
+        return self._sampling_scores(self._current_state())
 
     def probability_of_best(
         self, *, n_draws: int = 20_000, random_state: Seed = 0
@@ -139,7 +139,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         random_state : int, Generator or RandomState, default=0
             The seed of the draws. They never affect the policy's choices.
         """
-        belief = self._informed_progress().belief()
+        belief = self._informed_state().belief()
         n_draws = check_integer(n_draws, "n_draws", at_least=1)
         rng = np.random.default_rng(check_seed(random_state))
         return belief.probability_of_best(self._sign(), n_draws, rng)
@@ -160,13 +160,13 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
             the interval's ``lower`` and ``upper`` ends, and the estimated
             ``noise_variance`` of one run.
         """
-        progress = self._informed_progress()
+        state = self._informed_state()
         level = check_number(confidence, "confidence", above=0, below=1)
-        belief = progress.belief()
+        belief = state.belief()
         margin = belief.margin(level)
         return Bunch(
-            alternatives=progress.rows,
-            counts=progress.runs.counts[progress.places],
+            alternatives=state.rows,
+            counts=state.runs.counts[state.places],
             mean=belief.mean.copy(),
             std=belief.std,
             lower=belief.mean - margin,
@@ -177,26 +177,26 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     @property
     def alternatives_(self) -> FloatArray:
         """The alternatives, in the order of every array of shape (K,)."""
-        return self._fitted_progress().rows
+        return self._fitted_state().rows
 
     @property
     def counts_(self) -> IntArray:
         """How many runs of each alternative were learned, not counting a pilot."""
-        progress = self._fitted_progress()
-        return progress.runs.counts[progress.places]
+        state = self._fitted_state()
+        return state.runs.counts[state.places]
 
     @property
     def n_samples_seen_(self) -> int:
         """The number of runs learned, those of withdrawn alternatives included."""
-        return int(self._progress.runs.counts.sum())
+        return int(self._state.runs.counts.sum())
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_progress")
+        return hasattr(self, "_state")
 
-    def _sampling_scores(self, progress: Progress) -> FloatArray:
-        if not progress.is_all_modelled and (lacking := progress.runs_lacking()).any():
+    def _sampling_scores(self, state: PolicyState) -> FloatArray:
+        if not state.is_all_modelled and (lacking := state.runs_lacking()).any():
             return lacking.astype(np.float64)
-        return self._scores(progress, self._sign())
+        return self._scores(state, self._sign())
 
     def _sign(self) -> float:
         return 1.0 if check_flag(self.maximize, "maximize") else -1.0
@@ -204,42 +204,42 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     def _check_options(self) -> None:
         check_flag(self.maximize, "maximize")
 
-    def _current_progress(self) -> Progress:
+    def _current_state(self) -> PolicyState:
         """Return the fitted state, or else the one that the parameters describe."""
         self._check_options()
         if self.__sklearn_is_fitted__():
-            return self._fitted_progress()
-        progress = first_progress(self.alternatives, self.prior, self._start_model)
-        if progress is None:
+            return self._fitted_state()
+        state = first_state(self.alternatives, self.prior, self._start_model)
+        if state is None:
             raise NotFittedError(
                 f"This {type(self).__name__} knows no alternatives yet. Give it "
                 "`alternatives` or a `prior`, or call 'fit' first."
             )
-        return self._adapt(progress)
+        return self._adapt(state)
 
-    def _fitted_progress(self) -> Progress:
+    def _fitted_state(self) -> PolicyState:
         """Return the fitted state, with the present `alternatives` on offer."""
-        progress, given = self._progress, self.alternatives
+        state, given = self._state, self.alternatives
         if given is not None and (
-            progress.open_ended or not lists_exactly(given, progress.rows)
+            state.open_ended or not lists_exactly(given, state.rows)
         ):
             rows = check_alternatives(given)
             refuse_other_columns(given, rows, self.n_features_in_, fitted_names(self))
-            progress = self._adapt(progress.offer(rows))
-        return progress
+            state = self._adapt(state.offer(rows))
+        return state
 
-    def _adapt(self, progress: Progress) -> Progress:
+    def _adapt(self, state: PolicyState) -> PolicyState:
         """Return the state with a model that suits the alternatives on offer."""
-        return progress
+        return state
 
-    def _informed_progress(self) -> Progress:
-        progress = self._current_progress()
-        if not (progress.is_all_modelled or progress.is_known().any()):
+    def _informed_state(self) -> PolicyState:
+        state = self._current_state()
+        if not (state.is_all_modelled or state.is_known().any()):
             raise NotFittedError(
                 f"This {type(self).__name__} has no beliefs yet about its "
                 "alternatives. Give it a `prior`, or call 'fit' or 'partial_fit' first."
             )
-        return progress
+        return state
 
     def _add(
         self,
@@ -249,55 +249,55 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         *,
         restart: bool,
     ) -> Self:
-        progress, indices, outputs = self._check_runs(X, y, restart=restart)
+        state, indices, outputs = self._check_runs(X, y, restart=restart)
         labels = None
         if replication is not None:
             labels = check_replication(replication, len(indices))
-        self._progress = self._learn(progress, indices, outputs, labels)
+        self._state = self._learn(state, indices, outputs, labels)
         return self
 
     def _learn(
         self,
-        progress: Progress,
+        state: PolicyState,
         indices: IntArray,
         y: FloatArray,
         labels: IntArray | None,
-    ) -> Progress:
-        model, inside = progress.model, indices
-        if progress.members is not None:
-            inside = progress.model_places(indices)
+    ) -> PolicyState:
+        model, inside = state.model, indices
+        if state.members is not None:
+            inside = state.model_places(indices)
             inside = inside[inside >= 0]
         if model is not None and len(inside):
             model = model.observe(inside)
-        return replace(progress, runs=progress.runs.add(indices, y), model=model)
+        return replace(state, runs=state.runs.add(indices, y), model=model)
 
     def _check_runs(
         self, X: ArrayLike, y: ArrayLike, *, restart: bool
-    ) -> tuple[Progress, IntArray, FloatArray]:
+    ) -> tuple[PolicyState, IntArray, FloatArray]:
         """Return the state to continue from, and each run's alternative and output."""
         self._check_options()
         if restart or not self.__sklearn_is_fitted__():
             data = check_observations(self, X, y)
             no_rows = np.empty((0, data.X.shape[1]))
-            progress = first_progress(self.alternatives, self.prior, self._start_model)
-            if progress is None:
-                progress = Progress(no_rows, RunTotals.empty(0), open_ended=True)
+            state = first_state(self.alternatives, self.prior, self._start_model)
+            if state is None:
+                state = PolicyState(no_rows, RunTotals.empty(0), open_ended=True)
             if names := column_names(self.alternatives):
                 self.feature_names_in_ = np.array(names, dtype=object)
         else:
             data = check_observations(self._name_checker(X), X, y, reset=False)
-            progress = self._fitted_progress()
-        self._check_columns(X, data.X, progress)
+            state = self._fitted_state()
+        self._check_columns(X, data.X, state)
         refuse_huge_outputs(data.y, "y")
-        progress = progress.admit(data.X)
-        return progress, progress.locate(data.X), data.y
+        state = state.admit(data.X)
+        return state, state.locate(data.X), data.y
 
     def _name_checker(self, X: ArrayLike) -> Self | None:
         """Return the estimator against which scikit-learn should check X, if any."""
         return self if self.__sklearn_is_fitted__() and column_names(X) else None
 
-    def _check_columns(self, X: Any, points: FloatArray, progress: Progress) -> None:
-        refuse_other_width(self, points, progress.alternatives.shape[1])
+    def _check_columns(self, X: Any, points: FloatArray, state: PolicyState) -> None:
+        refuse_other_width(self, points, state.alternatives.shape[1])
         names = column_names(X)
         if names and (expected := column_names(self.alternatives)) not in (None, names):
             raise ValueError(

@@ -21,7 +21,7 @@ from sklearn_shape.selection._run_totals import RunTotals
 
 @stored("selection.progress")
 @dataclass(frozen=True, eq=False)
-class Progress:
+class PolicyState:
     """A policy's state, whose size does not grow with the number of runs.
 
     Attributes
@@ -163,15 +163,15 @@ class Progress:
         return own.overlay(modelled.take(inside[inside >= 0]), inside >= 0)
 
 
-def first_progress(
+def first_state(
     given: Any, prior: Any, start_model: Callable[[SelectionPrior], Any]
-) -> Progress | None:
+) -> PolicyState | None:
     """Return the state before any run; None if only data can name alternatives."""
     if prior is None:
         if given is None:
             return None
         rows = check_alternatives(given)
-        return Progress(rows, RunTotals.empty(len(rows)))
+        return PolicyState(rows, RunTotals.empty(len(rows)))
     if not isinstance(prior, SelectionPrior):
         raise ValueError(
             f"prior must be a SelectionPrior or None; got {type(prior).__name__}. "
@@ -184,7 +184,7 @@ def first_progress(
             f"alternatives has {len(rows)} rows, but prior describes {size}."
         )
     model = start_model(prior)
-    return Progress(rows, RunTotals.empty(size), model, float(prior.mean.mean()))
+    return PolicyState(rows, RunTotals.empty(size), model, float(prior.mean.mean()))
 
 
 def find_places(listed: IntArray, size: int) -> IntArray:
@@ -195,8 +195,22 @@ def find_places(listed: IntArray, size: int) -> IntArray:
 
 
 @migration(1, "KnowledgeGradientPolicy", "OCBAPolicy", "PLUCKPolicy")
-def _offer_all(state: dict[str, Any]) -> dict[str, Any]:
+def _offer_all(attributes: dict[str, Any]) -> dict[str, Any]:
     """In format 1, every alternative was on offer and in the model."""
-    if "_progress" in state:
-        state["_progress"] = {**state["_progress"], "offered": None, "members": None}
-    return state
+    if "_progress" in attributes:
+        attributes["_progress"] = {
+            **attributes["_progress"],
+            "offered": None,
+            "members": None,
+        }
+    return attributes
+
+
+@migration(
+    2, "KnowledgeGradientPolicy", "LinearLossPolicy", "OCBAPolicy", "PLUCKPolicy"
+)
+def _rename_state(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 2, the state was called `_progress`."""
+    if "_progress" in attributes:
+        attributes["_state"] = attributes.pop("_progress")
+    return attributes

@@ -49,7 +49,7 @@ def test_pluck_scatter(prior, indices, rule, n_runs):
     y[indices == 0] = 0
     policy = PLUCKPolicy(prior=prior, dof_increment=rule)
     policy.fit(indices[:n_runs, None], y[:n_runs])
-    assert_positive_definite(policy._progress.model.scatter)
+    assert_positive_definite(policy._state.model.scatter)
     assert not np.isnan(policy.sampling_scores()).any()
 
 
