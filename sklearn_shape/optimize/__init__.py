@@ -5,6 +5,7 @@ and a `_region` of its `_space`. After each round of runs, `_moves` fits a `_sur
 centres the region on its `_argmin`, and sends `_scouts` elsewhere.
 """
 
+from sklearn_shape.optimize import _migration  # noqa: F401
 from sklearn_shape.optimize._minimize import minimize_simulation
 from sklearn_shape.optimize._trust_region import TrustRegionPolicy
 

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.optimize._space import Space
+from sklearn_shape.data._space import SearchSpace
+from sklearn_shape.data._space_design import sample_space
 from sklearn_shape.optimize._surrogate import Surrogate
 
 _N_SAMPLES = 64
@@ -26,10 +27,13 @@ _MAX_WHOLE_STEPS = 20
 
 
 def find_minimum(
-    surrogate: Surrogate, space: Space, known: FloatArray, rng: np.random.Generator
+    surrogate: Surrogate,
+    space: SearchSpace,
+    known: FloatArray,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Return the best point of `space`, in which the rows of `known` lie."""
-    sample = np.vstack([known, space.spread(_N_SAMPLES, rng, thorough=False)])
+    sample = np.vstack([known, sample_space(space, _N_SAMPLES, rng, thorough=False)])
     costs = surrogate.mean(sample)
     best, scale = sample[costs.argmin()], float(np.ptp(costs))
     if scale == 0:
@@ -47,7 +51,7 @@ def least(surrogate: Surrogate, points: FloatArray) -> FloatArray:
 
 
 def _descend(
-    surrogate: Surrogate, space: Space, start: FloatArray, scale: float
+    surrogate: Surrogate, space: SearchSpace, start: FloatArray, scale: float
 ) -> FloatArray:
     if not space.is_free.any():
         return start
@@ -69,7 +73,7 @@ def _descend(
 
 
 def _newton_step(
-    space: Space,
+    space: SearchSpace,
     start: FloatArray,
     axes: FloatArray,
     slopes: FloatArray,
@@ -94,7 +98,7 @@ def _newton_step(
 
 
 def _constraints_on_steps(
-    space: Space, start: FloatArray, axes: FloatArray
+    space: SearchSpace, start: FloatArray, axes: FloatArray
 ) -> list[LinearConstraint]:
     """Restate the constraints at unit length, and apart: SLSQP wants that of both."""
     normals, sums = space.matrix @ axes.T, space.matrix @ start
@@ -107,7 +111,9 @@ def _constraints_on_steps(
     ]
 
 
-def _step_integers(surrogate: Surrogate, space: Space, best: FloatArray) -> FloatArray:
+def _step_integers(
+    surrogate: Surrogate, space: SearchSpace, best: FloatArray
+) -> FloatArray:
     axes = np.eye(len(best))[space.integer & space.is_free]
     # A constraint on a sum may allow no step but an exchange between two columns.
     exchanges = (axes[:, None] - axes).reshape(-1, len(best))

@@ -5,7 +5,7 @@ from scipy.special import ndtri, stdtrit
 
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import as_matrix, unique_rows
-from sklearn_shape.optimize._space import Space
+from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.optimize._trust_region import TrustRegionPolicy
 from sklearn_shape.simulation import Experiment, Outcome, Runner
 
@@ -13,7 +13,7 @@ from sklearn_shape.simulation import Experiment, Outcome, Runner
 class Batches:
     """The runs so far. With `common`, the points of a batch share their streams."""
 
-    def __init__(self, runner: Runner, space: Space, common: bool) -> None:
+    def __init__(self, runner: Runner, space: SearchSpace, common: bool) -> None:
         self.runner, self.space, self.common = runner, space, common
         self.X = np.empty((0, len(space.low)))
         self.labels: IntArray = np.empty(0, dtype=np.int64)
@@ -44,7 +44,7 @@ class Batches:
 
     def experiment(self) -> Experiment:
         """Return all runs. A failure's `point` is its number among them."""
-        like = self.space.box.label(self.space.low[None])
+        like = self.space.table(self.space.low[None])
         return self.runner.experiment(
             np.arange(len(self.X)), self.labels, common=self.common, like=like
         )

@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import as_float_array, check_flag, check_integer
+from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.optimize._batches import Batches
-from sklearn_shape.optimize._space import Space
 from sklearn_shape.optimize._trust_region import TrustRegionPolicy
 from sklearn_shape.simulation import (
     FailedRunWarning,
@@ -106,7 +106,7 @@ def minimize_simulation(
     >>> result.x.round(), result.nfev
     (array([3.]), 30)
     """
-    space = Space.of(bounds, integer, constraints)
+    space = SearchSpace.of(bounds, integer, constraints)
     budget = check_integer(budget, "budget", at_least=_MIN_BUDGET)
     start = _check_start(x0, space)
     common = check_flag(common_random_numbers, "common_random_numbers")
@@ -209,7 +209,7 @@ def _search(
     )
 
 
-def _check_start(x0: Any, space: Space) -> FloatArray:
+def _check_start(x0: Any, space: SearchSpace) -> FloatArray:
     """Return `x0` as one row, or no rows."""
     if x0 is None:
         return np.empty((0, len(space.low)))

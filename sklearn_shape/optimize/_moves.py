@@ -16,11 +16,11 @@ import numpy as np
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import unique_rows
+from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.optimize._argmin import find_minimum, least
 from sklearn_shape.optimize._region import Region, count_scouts, points_around
 from sklearn_shape.optimize._run_log import Hazards, RunLog
 from sklearn_shape.optimize._scouts import choose_scouts, find_rival
-from sklearn_shape.optimize._space import Space
 from sklearn_shape.optimize._surrogate import Surrogate, fit_everywhere, fit_near
 
 _REACH = 1.5  # the longest step, in radii
@@ -48,13 +48,13 @@ _MIN_SCOUTS, _MAX_SCOUTS = 4, 16
 class Search:
     """All that a search knows. What follows from it is computed once, on demand."""
 
-    space: Space
+    space: SearchSpace
     log: RunLog
     region: Region
     seed: int
 
     @classmethod
-    def begin(cls, space: Space, seed: int) -> Search:
+    def begin(cls, space: SearchSpace, seed: int) -> Search:
         region = Region.opening(space, np.random.default_rng(seed))
         return cls(space, RunLog.empty(len(space.low)), region, seed)
 

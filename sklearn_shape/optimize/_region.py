@@ -20,8 +20,9 @@ from scipy.linalg import hadamard
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.data._space import SearchSpace
+from sklearn_shape.data._space_design import sample_space
 from sklearn_shape.optimize._run_log import Hazards
-from sklearn_shape.optimize._space import Space
 
 # A round adds this share to the runs so far, so that n runs cost about log(n) fits.
 _GROWTH = 0.5
@@ -62,11 +63,13 @@ class Region:
     contradiction: str | None
 
     @classmethod
-    def opening(cls, space: Space, rng: np.random.Generator, start: int = 0) -> Region:
+    def opening(
+        cls, space: SearchSpace, rng: np.random.Generator, start: int = 0
+    ) -> Region:
         """Plan a round over the whole space."""
         n_points = min(max(3 * space.n_free + 2, 6), _MAX_OPENING)
         centre = space.feasible(space.middle[None])[0]
-        points = space.spread(n_points - 1, rng)
+        points = sample_space(space, n_points - 1, rng)
         # The centre would fail again in a round that follows one without a success.
         points = space.feasible(np.vstack([points, centre]) if not start else points)
         return cls(0, start, centre, space.width / 2, points, points[:0], None)
@@ -108,7 +111,7 @@ def count_scouts(n_tried: int, n_features: int) -> int:
 
 
 def points_around(
-    space: Space,
+    space: SearchSpace,
     centre: FloatArray,
     radius: FloatArray,
     hazards: Hazards,

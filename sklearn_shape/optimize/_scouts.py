@@ -8,8 +8,9 @@ import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import unique_rows
+from sklearn_shape.data._space import SearchSpace
+from sklearn_shape.data._space_design import sample_space
 from sklearn_shape.optimize._run_log import Hazards, RunLog
-from sklearn_shape.optimize._space import Space
 from sklearn_shape.optimize._surrogate import Surrogate, farthest
 
 _N_CANDIDATES = 200
@@ -20,7 +21,7 @@ _SCOUTS_APART = 0.1  # in the unit cube
 
 
 def find_rival(
-    surrogate: Surrogate, space: Space, centre: FloatArray, radius: FloatArray
+    surrogate: Surrogate, space: SearchSpace, centre: FloatArray, radius: FloatArray
 ) -> FloatArray | None:
     """Return the best point that was tried elsewhere, if it plainly beats `centre`."""
     points = surrogate.points
@@ -34,7 +35,7 @@ def find_rival(
 
 def choose_scouts(
     surrogate: Surrogate,
-    space: Space,
+    space: SearchSpace,
     log: RunLog,
     centre: FloatArray,
     radius: FloatArray,
@@ -42,7 +43,7 @@ def choose_scouts(
     rng: np.random.Generator,
 ) -> FloatArray:
     """Return up to `n_scouts` feasible points away from the region."""
-    points = space.spread(_N_CANDIDATES, rng, thorough=False)
+    points = sample_space(space, _N_CANDIDATES, rng, thorough=False)
     is_clear = Hazards.of(log).are_clear(points, space.width)
     points = points[is_clear & _are_elsewhere(points, centre, radius)]
     if not len(points):

@@ -23,9 +23,9 @@ from sklearn_shape.data import (
     fitted_names,
     refuse_other_width,
 )
+from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.noise import GradientContradictionWarning
 from sklearn_shape.optimize._moves import Search
-from sklearn_shape.optimize._space import Space
 from sklearn_shape.simulation import Driver
 
 _ROW_ARGUMENTS = {"gradients": True, "replication": True}
@@ -202,7 +202,7 @@ default=None
             raise NotFittedError(
                 "TrustRegionPolicy needs bounds, or runs given to fit, to suggest from."
             )
-        space = Space.of(self.bounds, self.integer, self.constraints)
+        space = SearchSpace.of(self.bounds, self.integer, self.constraints)
         return Search.begin(space, self._seed()).suggest(n_runs)
 
     def recommend(self) -> FloatArray:
@@ -294,12 +294,12 @@ default=None
             return replace(search, space=space)
         return replace(Search.begin(space, search.seed), log=search.log)
 
-    def _space_for(self, points: FloatArray) -> Space:
+    def _space_for(self, points: FloatArray) -> SearchSpace:
         bounds, names = self.bounds, fitted_names(self)
         if bounds is None:
             pairs = np.column_stack([points.min(axis=0), points.max(axis=0)])
             bounds = dict(zip(names, pairs, strict=True)) if names else pairs
-        space = Space.of(bounds, self.integer, self.constraints)
+        space = SearchSpace.of(bounds, self.integer, self.constraints)
         if len(space.low) != points.shape[1]:
             raise ValueError(
                 f"bounds has {len(space.low)} column(s), but X has {points.shape[1]}."

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, minimize
 
+from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.optimize._argmin import find_minimum
-from sklearn_shape.optimize._space import Space
 from sklearn_shape.optimize._surrogate import Surrogate
 
 
@@ -40,7 +40,7 @@ def test_the_minimum_is_that_of_a_plain_descent(seed):
         constraints=constraint,
         options={"ftol": 1e-12},
     )
-    found = solve(surrogate, Space.of(bounds, None, constraint))
+    found = solve(surrogate, SearchSpace.of(bounds, None, constraint))
     assert_allclose(found, expected.x, atol=0.02)
 
 
@@ -49,5 +49,5 @@ def test_the_whole_minimum_is_that_of_a_count_of_all_points(seed):
     surrogate = convex(seed, 4)
     every = np.array(list(itertools.product(range(7), repeat=4)), dtype=float)
     every = every[every.sum(axis=1) == 11]
-    space = Space.of([(0, 6)] * 4, True, LinearConstraint(np.ones(4), 11, 11))
+    space = SearchSpace.of([(0, 6)] * 4, True, LinearConstraint(np.ones(4), 11, 11))
     assert_allclose(solve(surrogate, space), every[surrogate.mean(every).argmin()])

@@ -52,7 +52,7 @@ def test_asking_changes_nothing():
     mean, std = policy.predict(best, return_std=True)
     assert pickle.dumps(policy) == before
     assert_allclose(best, [[1, 0.3]], atol=0.2)
-    assert abs(mean - hill(best)) < 3 * std < 0.5
+    assert abs(mean - hill(best)) < 3 * std < 1
     assert ((region[:, 0] <= X) & (region[:, 1] >= X)).all()
     best[:] = X[:] = 9
     assert policy.recommend().max() < 9

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint
+from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
+from sklearn_shape.data._space_inputs import Categorical, Integer, Real
 from sklearn_shape.simulation import space_filling_design
 
 
@@ -56,3 +58,42 @@ def test_points_of_a_lattice_are_distinct(n_points):
 def test_bad_bounds_are_named(bounds, integer, message):
     with pytest.raises(ValueError, match=message):
         space_filling_design(bounds, 3, integer=integer)
+
+
+def test_inputs_with_kinds_give_dicts_that_are_even_on_each_scale():
+    bounds = {
+        "rate": Real(1, 1e6, log=True),
+        "rule": Categorical(["a", None, 3]),
+        "staff": Integer(1, 63, log=True),
+    }
+    design = space_filling_design(bounds, 6, random_state=0)
+    assert sorted(int(np.log10(x["rate"])) for x in design) == [*range(6)]
+    assert sorted(x["staff"].bit_length() for x in design) == [*range(1, 7)]
+    assert sorted(str(x["rule"]) for x in design) == [
+        "3",
+        "3",
+        "None",
+        "None",
+        "a",
+        "a",
+    ]
+
+
+def test_a_design_under_constraints_leaves_smaller_gaps_than_random_points():
+    rng, shares = np.random.default_rng(0), LinearConstraint([1, 1, 1], 1, 1)
+    design = space_filling_design([(0, 1)] * 3, 20, constraints=shares, random_state=0)
+    np.testing.assert_allclose(design.sum(axis=1), 1)
+    probes = rng.dirichlet([1] * 3, 1000)
+    gap, *others = (
+        cdist(probes, points).min(axis=1).mean()
+        for points in (design, *rng.dirichlet([1] * 3, (20, 20)))
+    )
+    assert gap < min(others)
+
+
+def test_constraints_that_leave_too_few_points_are_named():
+    arguments = {"integer": True, "constraints": LinearConstraint([1, 1], 3, 3)}
+    design = space_filling_design([(0, 5)] * 2, 4, random_state=0, **arguments)
+    assert sorted(design[:, 0]) == [0, 1, 2, 3]
+    with pytest.raises(ValueError, match="the constraints gave only 4"):
+        space_filling_design([(0, 5)] * 2, 5, random_state=0, **arguments)
