@@ -13,6 +13,7 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
     Increasing,
     check_bounds,
+    check_number,
     check_observations,
     check_queries,
     find_grid,
@@ -20,10 +21,12 @@ from sklearn_shape.data import (
     pool_ties,
     resolve_directions,
 )
+from sklearn_shape.isotonic._intervals import MAX_POINTS, monotone_interval
 from sklearn_shape.isotonic._order import DominanceOrder
 from sklearn_shape.isotonic._project import project
 from sklearn_shape.isotonic._surface import monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
+from sklearn_shape.noise._resampling import TrainingRows, sampling_error
 from sklearn_shape.numerics._threads import Threads
 
 
@@ -159,6 +162,7 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
             solution = project(pooled_targets(data, design), order, bounds, threads)
 
         self._surface = monotone_surface(points, order.grid, solution.values)
+        self._rows, self._bounds = TrainingRows.of(data, design), bounds
         self.design_points_ = design.points
         self.fitted_values_ = solution.values
         self.increasing_ = directions > 0
@@ -178,6 +182,47 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
         """
         queries = check_queries(self, X)
         return self._surface(np.where(self.increasing_, queries, -queries))
+
+    def predict_interval(
+        self, X: ArrayLike, confidence: float = 0.95, *, random_state: Any = 0
+    ) -> FloatArray:
+        """Return an interval for the mean of y, not for a new observation.
+
+        Each call refits the surface 100 times, so ask for all points at once. The
+        noise is the stated one, or else is estimated as :doc:`/noise` describes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+        confidence : float, default=0.95
+            The share of the true means that the intervals should cover, on average
+            over the design points. Between them the intervals allow for every monotone
+            function, and so cover a smooth one more often.
+        random_state : int, Generator or None, default=0
+            The seed of the refits.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+            The lower and the upper ends, both monotone. Where no design point lies
+            below a query, the lower end is `y_min`, or else minus infinity; the upper
+            end likewise.
+        """
+        level = check_number(confidence, "confidence", above=0, below=1)
+        queries = check_queries(self, X)
+        error = sampling_error(self._rows, max_points=MAX_POINTS)
+        with Threads(self.n_jobs) as threads:
+            return monotone_interval(
+                error,
+                self.fitted_values_,
+                np.where(self.increasing_, 1.0, -1.0),
+                queries,
+                self._bounds,
+                level,
+                random_state,
+                threads,
+            )
 
     def transform(self, X: ArrayLike) -> FloatArray:
         """Return the predictions as one column, for the next step of a pipeline.
@@ -213,3 +258,10 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
 @migration(1, "IsotonicGLS")
 def _add_n_jobs(state: dict[str, Any]) -> dict[str, Any]:
     return {**state, "n_jobs": None}
+
+
+@migration(2, "IsotonicGLS")
+def _without_training_rows(state: dict[str, Any]) -> dict[str, Any]:
+    if "_surface" not in state:
+        return state
+    return {**state, "_rows": None, "_bounds": (-np.inf, np.inf)}

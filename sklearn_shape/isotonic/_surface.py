@@ -34,19 +34,37 @@ class EnvelopeSurface:
     highs: FloatArray
 
     def __call__(self, X: FloatArray) -> FloatArray:
+        least, most = self.lows[1], self.highs[1]
+        below, above = self.envelope(np.clip(X, least[:-1], most[:-1]))
+        return (np.maximum(below, least[-1]) + np.minimum(above, most[-1])) / 2
+
+    def envelope(self, X: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return those two values, which are infinite where there is no such point."""
         from sklearn_shape.isotonic._dominance_loops import largest_below
 
         # A model that was memory-mapped from disk is read-only.
-        rows, lows, highs = (
+        queries, rows, lows, highs = (
             np.require(np.asarray(array), requirements=["C", "W"])
-            for array in (self.rows, self.lows, self.highs)
+            for array in (X, self.rows, self.lows, self.highs)
         )
-        queries = np.ascontiguousarray(np.clip(X, lows[1, :-1], highs[1, :-1]))
-        below, above = np.full(len(X), lows[1, -1]), np.full(len(X), -highs[1, -1])
+        below, above = np.full((2, len(X)), -np.inf)
         for some in pieces(len(X), len(rows)):  # at worst, a query visits every row
             largest_below(queries[some], rows, lows, highs, 1.0, below[some])
             largest_below(queries[some], rows, highs, lows, -1.0, above[some])
-        return (below - above) / 2
+        return below, -above
+
+
+def envelope(
+    points: FloatArray, grid: Grid, values: FloatArray, X: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the least and the greatest rising function through `values`, at X."""
+    if points.shape[1] > 1:
+        return _envelope_surface(np.column_stack([points, values]), grid).envelope(X)
+    padded, knots = np.concatenate([[-np.inf], values, [np.inf]]), points[:, 0]
+    return (
+        padded[np.searchsorted(knots, X[:, 0], side="right")],
+        padded[np.searchsorted(knots, X[:, 0], side="left") + 1],
+    )
 
 
 def monotone_surface(
