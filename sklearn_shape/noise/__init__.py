@@ -1,10 +1,15 @@
 """How uncertain each design point's value and slopes are, and how the errors relate.
 
-`estimate_noise` answers that for every method. It takes noise that the user states as
-known. Otherwise it measures the `_scatter` of the replications, turns that into
-`_moderated` covariances, adds what runs with equal `_labels` share, and without
-replications falls back on the `_neighbours`. The answer is a `Noise`, which can whiten,
-solve and add itself to a matrix.
+A point's *components* are its value and then any slopes. Read in this order:
+
+1. `_noise`: the covariance of the means' errors, with its algebra.
+2. `_estimate`: `estimate_noise`, which decides where each component's noise comes from.
+3. `_scatter`, `_smoother`, `_moderated`: heteroscedastic variances from replications.
+   Without replications, `_neighbours`.
+4. `_cells`, `_variogram`, `_unbalanced`, `_common_random_numbers`: the replication
+   effects that runs with equal labels share. `_smooth_error` treats a stated covariance
+   likewise.
+5. `_summary` and `_contradiction`: means for other tools, and the check of gradients.
 
 Only the names that `sklearn_shape` itself exports are public.
 """

@@ -17,7 +17,7 @@ from sklearn.base import BaseEstimator
 from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import Observations, Scaling, fitted_names, pool_ties
-from sklearn_shape.noise._scatter import output_means, replication_scatter
+from sklearn_shape.noise._scatter import component_means, replication_scatter
 from sklearn_shape.numerics import count_terms, monomials, outer, output_units
 
 # Larger data are sampled, which bounds the cost.
@@ -137,7 +137,7 @@ def _draw_sample(data: Observations) -> _Sample:
         data = data.subset(chosen)
     plain = data.without_noise()
     design = pool_ties(plain)
-    means = output_means(design)
+    means = component_means(design)
     x_units, y_units = Scaling.standard(design.points), Scaling.standard(design.y)
     units = output_units(x_units.scale, y_units.scale)
 

@@ -1,4 +1,4 @@
-"""Decide where the noise of each output comes from, and put the parts together."""
+"""Decide where the noise of each component comes from, and put the parts together."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import Design, Observations, Scaling, pool_ties
 from sklearn_shape.noise._cells import Cells, mean_correlation
-from sklearn_shape.noise._labels import (
+from sklearn_shape.noise._common_random_numbers import (
     share_replicated_noise,
     share_unreplicated_noise,
 )
@@ -19,17 +19,17 @@ from sklearn_shape.noise._neighbours import neighbour_variance
 from sklearn_shape.noise._noise import Noise
 from sklearn_shape.noise._scatter import (
     Scatter,
-    output_counts,
-    output_means,
+    component_counts,
+    component_means,
     replication_scatter,
 )
-from sklearn_shape.noise._stated import without_smooth_error
+from sklearn_shape.noise._smooth_error import without_smooth_error
 from sklearn_shape.numerics import covariance_roots, outer, standard_deviations
 
 
 @dataclass(frozen=True)
 class NoiseEstimate:
-    """The means of k outputs (y, then any slopes) at m points, and their errors.
+    """The means of k components (y, then any slopes) at m points, and their errors.
 
     All is in the user's units.
 
@@ -49,7 +49,7 @@ class NoiseEstimate:
         ``w @ robust @ w``. It is `noise` itself, unless runs share their labels or
         the fit is flexible.
     is_unknown : ndarray of bool of shape (k,)
-        The outputs whose noise was neither stated nor shown by replications.
+        The components whose noise was neither stated nor shown by replications.
     scatter : Scatter or None
         That of the replications, if there are any and it was needed.
     """
@@ -73,7 +73,7 @@ def estimate_noise(
 ) -> NoiseEstimate:
     """Return the means of `design`, which pools `data`, with their noise.
 
-    `method` is one of `NOISE_METHODS`. `unknown` says what becomes of an output whose
+    `method` is one of `NOISE_METHODS`. `unknown` says what becomes of a component whose
     replications are too few. "guess" judges it by the neighbouring points. "learn"
     leaves it at zero, for a model that learns it by likelihood. "exact" goes by any
     replications at all, and is zero without them.
@@ -82,7 +82,7 @@ def estimate_noise(
     smooth error from the truth. The working noise then leaves such errors out, and
     tempers estimated variances. The robust noise does neither.
     """
-    means, counts = output_means(design), output_counts(design)
+    means, counts = component_means(design), component_counts(design)
     observed, width = counts > 0, counts.shape[1]
     points = Scaling.unit_range(design.points).apply(design.points)
     is_stated = np.full(width, design.joint_covariance is not None)
@@ -149,7 +149,7 @@ def estimate_noise(
 def _is_replicated(
     scatter: Scatter | None, observed: BoolArray, unknown: str
 ) -> BoolArray:
-    """Tell which outputs have replications enough to go by."""
+    """Tell which components have replications enough to go by."""
     width = observed.shape[1]
     if scatter is None:
         return np.zeros(width, dtype=bool)

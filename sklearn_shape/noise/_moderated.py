@@ -4,8 +4,8 @@ A point's own sample variance is a bad weight. Simulation output is skewed, so a
 whose few runs came out low also looks precise, and its runs may even agree by chance.
 So each log variance is first predicted from the other points, and then moves toward the
 point's own as far as its degrees of freedom justify (Smyth, 2004; Binois, Gramacy and
-Ludkovski, 2018). The outputs' covariances, in units of those variances, are pooled and
-shrunk likewise. With many runs, both steps end at the point's own sample covariance.
+Ludkovski, 2018). The components' covariances, in units of those variances, are pooled
+and shrunk likewise. With many runs, both steps end at the point's own covariance.
 """
 
 import numpy as np
@@ -22,20 +22,20 @@ MIN_POINTS_TO_SMOOTH = 5
 # The variance of a log variance about the smooth one is never taken to be less.
 _MIN_ROUGHNESS = 0.01
 # A point's own variance errs together with its mean, which biases a fit in proportion
-# to one over the degrees of freedom. So it earns trust as their square, from here on.
-_HALF_TRUST = 60.0
-_DISTRUST = 100.0
+# to one over the degrees of freedom. So it gains weight as their square, from here on.
+_PRIOR_FREEDOM = 60.0
+_BIAS_FREEDOM = 100.0
 _MAX_RATIO = 10.0  # of one point's own variance to its smooth one, within the pool
 _CLEAR_SKEWNESS = 0.45
 _CLEAR_TAIL = 0.3
-_CORRELATION_DOUBT = 20.0  # in degrees of freedom
+_CORRELATION_PRIOR_FREEDOM = 20.0  # in degrees of freedom
 _OWN_SHARE = 0.8  # in the covariance that intervals assume
 
 
 def run_covariances(
     scatter: Scatter, points: FloatArray, method: str, correlation: float
 ) -> FloatArray:
-    """Return the (m, k, k) covariance of one run; 0 for an output that never varies.
+    """Return the (m, k, k) covariance of one run; 0 for a component that never varies.
 
     `points` lie in the unit cube, and `method` is one of `NOISE_METHODS`.
     `correlation` is that of the values at different points, where runs share labels.
@@ -54,7 +54,7 @@ def _own_covariances(scatter: Scatter, pooled: FloatArray) -> FloatArray:
     is_missing = freedom == 0
     sums = scatter.sums + outer(is_missing) * pooled
     covariances = sums / outer(np.sqrt(freedom + is_missing))
-    # Fewer degrees of freedom than outputs give a singular matrix, which would claim
+    # Fewer degrees of freedom than components give a singular matrix, which would claim
     # that some combination of them is exact.
     width = freedom.shape[1]
     least = np.min(freedom, axis=1, where=freedom > 0, initial=width)
@@ -70,7 +70,7 @@ def _moderated_covariances(
     variances, tails = np.zeros_like(freedom), np.ones(width)
     for k in np.flatnonzero(scatter.varies):
         tails[k] = _tail_factor(scatter.kurtosis[:, k], freedom[:, k])
-        # Points that share their luck err alike, and their ratios are better known.
+        # Points that share a replication effect err alike, which steadies their ratios.
         unshared = 1 - correlation**2 if k == 0 else 1.0
         # Only under normal noise is a sample variance unrelated to its mean.
         abnormal = max(skewed, min((tails[k] - 1) / _CLEAR_TAIL, 1.0))
@@ -79,8 +79,8 @@ def _moderated_covariances(
             scatter.kurtosis[:, k],
             freedom[:, k],
             smoother,
-            chance_factor=tails[k] * unshared,
-            distrust=_DISTRUST * abnormal * unshared,
+            sampling_factor=tails[k] * unshared,
+            bias_freedom=_BIAS_FREEDOM * abnormal * unshared,
         )
 
     deviations = np.sqrt(variances)
@@ -95,8 +95,10 @@ def _moderated_covariances(
     kept = np.sqrt(totals / (totals + width))
     pooled *= np.where(np.eye(width), 1.0, outer(kept))
 
-    trust = freedom**2 / (freedom**2 + (_HALF_TRUST * tails.max() + 2 * width) ** 2)
-    blend = own * outer(np.sqrt(trust)) + pooled * outer(np.sqrt(1 - trust))
+    own_weight = freedom**2 / (
+        freedom**2 + (_PRIOR_FREEDOM * tails.max() + 2 * width) ** 2
+    )
+    blend = own * outer(np.sqrt(own_weight)) + pooled * outer(np.sqrt(1 - own_weight))
     return blend * outer(deviations)
 
 
@@ -119,8 +121,8 @@ def _moderated_variances(
     freedom: FloatArray,
     smoother: Smoother,
     *,
-    chance_factor: float,
-    distrust: float,
+    sampling_factor: float,
+    bias_freedom: float,
 ) -> FloatArray:
     is_replicated, varies = freedom > 0, squares > 0
     if is_replicated.sum() < 2:
@@ -133,7 +135,7 @@ def _moderated_variances(
     half = freedom / 2
     squares = np.where(varies, squares, usual * freedom / (freedom + 1))
     logs = np.log(squares / 2) - digamma(half)
-    chance = chance_factor * polygamma(1, half)
+    chance = sampling_factor * polygamma(1, half)
 
     precisions = is_replicated / (chance + _MIN_ROUGHNESS)
     if is_replicated.sum() >= MIN_POINTS_TO_SMOOTH:
@@ -141,13 +143,13 @@ def _moderated_variances(
     else:
         others = precisions.sum() - precisions
         expected = (precisions @ logs - precisions * logs) / others
-    # What chance leaves of the surprises, after two standard errors of doubt.
+    # What chance leaves of the surprises, after two standard errors.
     surprises = (logs - expected)[is_replicated]
-    doubt = 1 + 2 * np.sqrt(2 / len(surprises))
-    real = np.mean(surprises**2) - doubt * chance[is_replicated].mean()
+    margin = 1 + 2 * np.sqrt(2 / len(surprises))
+    real = np.mean(surprises**2) - margin * chance[is_replicated].mean()
     real = max(real, _MIN_ROUGHNESS)
-    trust = is_replicated * real / (real + chance * (1 + distrust * chance))
-    return np.exp(expected + trust * (logs - expected))
+    own_weight = is_replicated * real / (real + chance * (1 + bias_freedom * chance))
+    return np.exp(expected + own_weight * (logs - expected))
 
 
 def tempered_covariances(
@@ -171,7 +173,7 @@ def tempered_covariances(
     variances = np.diagonal(moderated, axis1=1, axis2=2)
     ratios = variances.mean(axis=0) / np.where(variances > 0, variances, np.inf)
     pull = _skew_evidence(scatter) * 5 / (9 + freedom)
-    kept = outer(np.sqrt(freedom / (freedom + _CORRELATION_DOUBT)))
+    kept = outer(np.sqrt(freedom / (freedom + _CORRELATION_PRIOR_FREEDOM)))
     tempered = moderated * outer(ratios ** (pull / 2))
     tempered *= np.where(np.eye(freedom.shape[1]), 1.0, kept)
 

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from sklearn_shape._typing import FloatArray
 
 _MAX_NEIGHBOURHOODS = 500
-# An estimate never declares an output exact. As a share of the output's own variance.
+# An estimate never declares a component exact. As a share of its own variance.
 _MIN_SHARE = 1e-8
 
 

@@ -17,16 +17,16 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.numerics import covariance_roots, jittered_cholesky, outer
 
-# To whiten, an exact entry gets this share of its output's mean variance.
+# To whiten, an exact entry gets this share of its component's mean variance.
 _EXACT_SHARE = 1e-10
 
 
 @stored("noise.noise")
 @dataclass(frozen=True)
 class Noise:
-    """The joint covariance of k outputs (y, then any slopes) at each of m points.
+    """The joint covariance of k components (y, then any slopes) at each of m points.
 
-    Flat vectors and matrices list the outputs of one point together.
+    Flat vectors and matrices list the components of one point together.
 
     Attributes
     ----------
@@ -59,7 +59,7 @@ class Noise:
 
     @property
     def within_points(self) -> FloatArray:
-        """The (m, k, k) covariance of each point's own outputs."""
+        """The (m, k, k) covariance of each point's own components."""
         if not self.factors.size:
             return self.blocks
         return self.blocks + self.factors @ self.factors.swapaxes(1, 2)
@@ -71,7 +71,7 @@ class Noise:
         return np.diagonal(self.blocks, axis1=1, axis2=2) + shared
 
     def in_units(self, units: FloatArray) -> Noise:
-        """Return the noise of the outputs divided by the (k,) `units`."""
+        """Return the noise of the components divided by the (k,) `units`."""
         return Noise(
             self.observed,
             self.blocks / units / units[:, None],

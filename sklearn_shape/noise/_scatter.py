@@ -15,7 +15,7 @@ _MIN_VARYING_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Scatter:
-    """The scatter of k outputs (y, then any gradient) at each of m design points.
+    """The scatter of k components (y, then any gradient) at each of m design points.
 
     A point whose rows are all identical may be one weighted row, so it has no degrees
     of freedom. Where enough other points vary, its rows are true replications that
@@ -26,7 +26,7 @@ class Scatter:
     counts: FloatArray  # (m, k): summed weights of the observed entries
     degrees_of_freedom: FloatArray  # (m, k)
     quiet_freedom: FloatArray  # (m, k)
-    kurtosis: FloatArray  # (m, k): NaN where the output does not vary
+    kurtosis: FloatArray  # (m, k): NaN where the component does not vary
     skewness: FloatArray  # (m,): of y, NaN likewise
 
     @property
@@ -41,13 +41,13 @@ class Scatter:
 
     @property
     def varies(self) -> BoolArray:
-        """Whether each output differs between the runs of any point."""
+        """Whether each component differs between the runs of any point."""
         return self.squares.max(axis=0) > 0
 
     def pooled_covariance(self) -> FloatArray:
         """Return the (k, k) covariance of one run, if it is the same at all points.
 
-        An output without degrees of freedom gets a variance of NaN.
+        A component without degrees of freedom gets a variance of NaN.
         """
         freedom = self.degrees_of_freedom.sum(axis=0)
         pooled = self.sums.sum(axis=0) / outer(np.sqrt(np.maximum(freedom, 1e-300)))
@@ -56,14 +56,14 @@ class Scatter:
         return pooled
 
 
-def output_counts(design: Design) -> FloatArray:
+def component_counts(design: Design) -> FloatArray:
     """Return the (m, k) summed weights behind each point's value and slopes."""
     if design.gradient_counts is None:
         return design.counts[:, None]
     return np.column_stack([design.counts, design.gradient_counts])
 
 
-def output_means(design: Design) -> FloatArray:
+def component_means(design: Design) -> FloatArray:
     """Return each point's value and slopes, (m, k), with NaN where not observed."""
     if design.gradients is None:
         return design.y[:, None]
@@ -79,7 +79,7 @@ def replication_scatter(data: Observations, design: Design) -> Scatter | None:
     if n_points == len(labels):
         return None
     columns = [data.y] if data.gradients is None else [data.y, *data.gradients.T]
-    pairs = zip(columns, output_means(design).T, strict=True)
+    pairs = zip(columns, component_means(design).T, strict=True)
     deviations = [column - means[labels] for column, means in pairs]
     rows = np.column_stack([np.bincount(labels, ~np.isnan(d)) for d in deviations])
     deviations = [np.nan_to_num(d, copy=False) for d in deviations]
@@ -93,7 +93,7 @@ def replication_scatter(data: Observations, design: Design) -> Scatter | None:
     if not varies.any():
         return None
 
-    counts = output_counts(design)
+    counts = component_counts(design)
 
     def moment(k: int, order: int) -> FloatArray:
         variances = np.where(sums[:, k, k] > 0, sums[:, k, k], np.nan) / counts[:, k]

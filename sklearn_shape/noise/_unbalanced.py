@@ -59,7 +59,7 @@ def adjust_means(
 ) -> tuple[FloatArray, FloatArray, list[sparse.csr_array]]:
     """Estimate the means by generalised least squares.
 
-    A point that lacks a label borrows that label's luck from the points that have it.
+    A point that lacks a label borrows its replication effect from those that have it.
     Return the means' covariance, their shifts, and each label's influence on them.
     """
     correlation = variogram.shared(points, points)

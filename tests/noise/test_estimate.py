@@ -54,7 +54,7 @@ def test_more_runs_bring_the_pointwise_covariance(flexible):
     assert gaps[2] < 0.005
 
 
-def test_a_points_weight_does_not_follow_its_own_luck():
+def test_a_points_weight_does_not_follow_its_own_error():
     table = np.random.default_rng(0).exponential(size=(30, 10))
     correlations = [
         np.corrcoef(estimate(*runs(table), method).variances[:, 0], table.mean(1))[0, 1]

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from sklearn_shape.noise import _labels, _unbalanced, _variogram
+from sklearn_shape.noise import _common_random_numbers, _unbalanced, _variogram
 from sklearn_shape.numerics import matern
 from tests.noise.test_estimate import estimate
 
@@ -29,7 +29,7 @@ def shared_runs(n_labels, seed=0, kept=1.0):
 def test_the_shares_of_offset_smooth_and_white_are_recovered(kept, monkeypatch):
     fits = []
     monkeypatch.setattr(
-        _labels,
+        _common_random_numbers,
         "fit_variogram",
         lambda *given: fits.append(_variogram.fit_variogram(*given)) or fits[-1],
     )
@@ -43,7 +43,7 @@ def test_the_shares_of_offset_smooth_and_white_are_recovered(kept, monkeypatch):
 @pytest.mark.parametrize("adjust", [True, False])
 def test_an_unbalanced_design_agrees_with_the_matrix_of_rows(adjust, monkeypatch):
     truth = _variogram.Variogram(0.05, np.array([0, 0, 0.5, 0]))
-    monkeypatch.setattr(_labels, "fit_variogram", lambda *given: truth)
+    monkeypatch.setattr(_common_random_numbers, "fit_variogram", lambda *given: truth)
     monkeypatch.setattr(_unbalanced, "_MAX_POINTS_TO_ADJUST", 1000 * adjust)
     X, y, labels = shared_runs(9, kept=0.7)
     found = estimate(X, y, "pooled", replication=labels)

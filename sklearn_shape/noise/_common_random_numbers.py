@@ -23,7 +23,7 @@ from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import Design, Observations
 from sklearn_shape.noise._cells import Cells, label_correlation
 from sklearn_shape.noise._noise import Noise
-from sklearn_shape.noise._scatter import output_counts, output_means
+from sklearn_shape.noise._scatter import component_counts, component_means
 from sklearn_shape.noise._smoother import Smoother
 from sklearn_shape.noise._unbalanced import adjust_means, label_patterns
 from sklearn_shape.noise._variogram import fit_variogram
@@ -83,10 +83,10 @@ def share_replicated_noise(
     that of the values about the mean of all labels' surfaces, which a flexible fit must
     take for the truth. The slopes keep theirs: it need not be that surface's slope.
     """
-    means, counts = output_means(design), output_counts(design)
+    means, counts = component_means(design), component_counts(design)
     observed, width = counts > 0, counts.shape[1]
     roots = covariance_roots(per_run * outer(observed))
-    # From channels to outputs: the value's column of the root, and each slope's rest.
+    # From channels to components: the root's column for y, and each slope's rest.
     sizes = np.linalg.norm(roots[:, :, 1:], axis=2)
     mixing = sizes[:, :, None] * np.eye(width)
     mixing[:, :, 0] = roots[:, :, 0]
@@ -113,8 +113,8 @@ def share_replicated_noise(
     n_labels = np.bincount(cells.points)
     freedom = max(float(np.median(n_labels)) - 1, 1.0)
     if not relative:
-        trust = max(1 - 2 * observed.sum() / (n_labels.min() - 1 + 1e-9), 0.0)
-        working = _blend(model, np.full(counts.shape, 1 - trust), sample, trust)
+        weight = max(1 - 2 * observed.sum() / (n_labels.min() - 1 + 1e-9), 0.0)
+        working = _blend(model, np.full(counts.shape, 1 - weight), sample, weight)
     # The model makes up for what the sample lacks, as where runs agreed by chance.
     shown = np.square(sample).sum(axis=2) / np.maximum(model.variances, 1e-300)
     # Weights from the whole model lean on its structure, which uneven shares would
@@ -152,7 +152,7 @@ def _channel_errors(
     data: Observations, design: Design, cells: Cells, mixing: FloatArray
 ) -> FloatArray:
     """Return each cell's standardised deviation from its point's mean, by channel."""
-    means = output_means(design)
+    means = component_means(design)
     columns = [data.y] if data.gradients is None else [data.y, *data.gradients.T]
     totals = np.bincount(cells.of_rows, data.weights)
     errors = np.zeros((len(totals), len(columns)))
@@ -216,7 +216,7 @@ def _assemble(
     loads: list[FloatArray],
     relative: bool,
 ) -> Noise:
-    """Turn the channels' covariances into the outputs', through their `loads`."""
+    """Turn the channels' covariances into the components', through their `loads`."""
     n_points, width = observed.shape
     max_rank = min(_MAX_RANK, max(_MAX_ENTRIES // (n_points * width**2), 1))
     blocks, factors = np.zeros((n_points, width, width)), []
