@@ -1,9 +1,18 @@
 """Stochastic kriging: Gaussian processes for noisy simulations and their gradients.
 
-A fit pools the `_runs` into `_means`, reads those as `_measurements` of `_probes`, and
-tries `_starts` on the `_likelihood` for the `_process`. Each trial is a
-`_conditional`. The best, or a `_sampling` of those around it, becomes the `_posterior`
-that predicts.
+Read in this order:
+
+1. `_regressor`, with `_stochastic` and `_gesk`: the estimators. `_arguments` checks
+   their parameters, and `_runs` keeps the rows for ``partial_fit``.
+2. `_means`, `_functionals`, `_measurements`: the design points' means, read as noisy
+   linear functionals of the surface.
+3. `_process`, `_warp`, `_trend`: the prior on the surface. `_conditional` conditions
+   it on the measurements.
+4. `_priors`, `_likelihood`, `_starts`, `_descent`, `_sampling`: the hyperparameters'
+   posterior (REML), its mode, and draws from it. `_steps` chooses GESK's steps.
+5. `_posterior`: predictions that allow for the hyperparameters' errors.
+6. `_leave_one_out`, `_imspe`, `_discrepancy`: cross-validation, sequential design, and
+   the test of the gradients.
 """
 
 from sklearn_shape.kriging import _migration  # noqa: F401

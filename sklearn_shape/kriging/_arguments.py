@@ -103,7 +103,7 @@ def warn_if_trend_is_open(likelihood: Likelihood) -> None:
 
     Those terms are set to zero, and no interval allows for that.
     """
-    trend, n_rows = likelihood.trend, len(likelihood.measurements.probes)
+    trend, n_rows = likelihood.trend, len(likelihood.measurements.functionals)
     if trend.combinations is None or trend.degree == 1:
         return
     n_functions, n_terms = trend.combinations.shape

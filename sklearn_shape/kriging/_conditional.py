@@ -23,27 +23,27 @@ from scipy.linalg import blas, lapack
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._measurements import Measurements
-from sklearn_shape.kriging._probes import Probes
 from sklearn_shape.kriging._process import Process
 from sklearn_shape.kriging._trend import Trend
 from sklearn_shape.numerics import jittered_cholesky, lower_inverse
 
 
-def nugget(probes: Probes) -> FloatArray:
+def nugget(functionals: Functionals) -> FloatArray:
     """Return the share by which each variance is raised, to outweigh its rounding."""
-    return np.where(probes.is_value, 1e-13, 1e-10)
+    return np.where(functionals.is_value, 1e-13, 1e-10)
 
 
 @dataclass(frozen=True)
 class Errors:
-    """The errors of predicting some probes, as factors with a column for each probe.
+    """The errors of predicting some functionals, as factors with a column for each.
 
     Their covariance is the process's, less ``explained' explained``, plus
     ``from_trend' from_trend``.
     """
 
-    probes: Probes
+    functionals: Functionals
     predictions: FloatArray
     explained: FloatArray
     from_trend: FloatArray
@@ -56,7 +56,7 @@ class Conditional:
 
     process: Process
     measurements: Measurements
-    learned_noise: FloatArray  # each output's, then each shared shape's
+    learned_noise: FloatArray  # each component's, then each shared shape's
     trend: Trend
     cholesky: FloatArray  # (n_rows, n_rows)
     trend_q: FloatArray  # (n_rows, n_terms)
@@ -71,31 +71,36 @@ class Conditional:
         return blas.dtrmv(self.cholesky, self.dual, lower=True, trans=True)
 
     @cached_property
-    def _covariance_with_readings(self) -> Callable[[Probes], FloatArray]:
-        return self.process.covariance_with(self.measurements.probes)
+    def _covariance_with_readings(self) -> Callable[[Functionals], FloatArray]:
+        return self.process.covariance_with(self.measurements.functionals)
 
-    def mean(self, probes: Probes) -> FloatArray:
-        """Predict the probes."""
-        trend = self.trend.basis(probes) @ self.coefficients
-        return trend + self._covariance_with_readings(probes) @ self.dual
+    def mean(self, functionals: Functionals) -> FloatArray:
+        """Predict the functionals."""
+        trend = self.trend.basis(functionals) @ self.coefficients
+        return trend + self._covariance_with_readings(functionals) @ self.dual
 
-    def errors(self, probes: Probes) -> Errors:
-        """Predict the probes, and factor the errors."""
-        cross, basis = self._covariance_with_readings(probes), self.trend.basis(probes)
+    def errors(self, functionals: Functionals) -> Errors:
+        """Predict the functionals, and factor the errors."""
+        cross, basis = (
+            self._covariance_with_readings(functionals),
+            self.trend.basis(functionals),
+        )
         mean = basis @ self.coefficients + cross @ self.dual
         explained = self.whiten(cross.T)
         from_trend = blas.dtrsm(1.0, self.trend_r, basis.T, trans_a=True)
-        return Errors(probes, mean, explained, from_trend - self.trend_q.T @ explained)
+        return Errors(
+            functionals, mean, explained, from_trend - self.trend_q.T @ explained
+        )
 
     def variance(self, errors: Errors) -> FloatArray:
         """Return the variances of errors in values."""
-        variance = self.process.value_variance(errors.probes.points)
+        variance = self.process.value_variance(errors.functionals.points)
         variance -= np.einsum("ij,ij->j", errors.explained, errors.explained)
         return np.maximum(variance + (errors.from_trend**2).sum(axis=0), 0.0)
 
     def covariance(self, errors: Errors, others: Errors) -> FloatArray:
         """Return the covariances between two sets of errors."""
-        matrix = self.process.covariance(errors.probes, others.probes)
+        matrix = self.process.covariance(errors.functionals, others.functionals)
         matrix -= errors.explained.T @ others.explained
         matrix += errors.from_trend.T @ others.from_trend
         return matrix
@@ -122,20 +127,22 @@ class Conditional:
 
     def loss_gradient(self) -> FloatArray:
         """Return the derivatives of the loss, ``trace((P - dual dual') dS) / 2``."""
-        measurements, probes = self.measurements, self.measurements.probes
+        measurements, functionals = self.measurements, self.measurements.functionals
         lower = np.ascontiguousarray(self.lower_projection(less_dual=True))
         diagonal = 0.5 * lower.diagonal()
         np.fill_diagonal(lower, diagonal)
         by_shapes = [np.vdot(lower, shape) for shape in measurements.shared_shapes]
         by_noise = np.append(diagonal @ measurements.noise_shares, by_shapes)
-        np.fill_diagonal(lower, diagonal * (1 + nugget(probes)))
-        by_process = self.process.trace_derivatives(probes, lower)
+        np.fill_diagonal(lower, diagonal * (1 + nugget(functionals)))
+        by_process = self.process.trace_derivatives(functionals, lower)
         return np.concatenate([by_process, by_noise * self.learned_noise])
 
     def white_tangents(self) -> FloatArray:
         """Return ``inv(L) dS dual``, with a column for each hyperparameter."""
-        probes = self.measurements.probes
-        by_process = self.process.product_derivatives(probes, probes, self.dual)
+        functionals = self.measurements.functionals
+        by_process = self.process.product_derivatives(
+            functionals, functionals, self.dual
+        )
         by_noise = self.measurements.noise_derivatives(self.dual) * self.learned_noise
         return self.whiten(np.hstack([by_process, by_noise]))
 
@@ -154,8 +161,8 @@ class Conditional:
 
         ``units`` are those of `output_units`.
         """
-        probes = self.measurements.probes
-        mixing = np.column_stack([probes.is_value, probes.directions])
+        functionals = self.measurements.functionals
+        mixing = np.column_stack([functionals.is_value, functionals.directions])
         from_trend = np.log(np.abs(self.trend_r.diagonal())).sum()
         from_units = 0.5 * np.log(2 * np.pi * (mixing**2 @ units**2)).sum()
         return float(from_trend - self.loss - from_units)
@@ -173,9 +180,9 @@ def condition(
     basis: FloatArray,
 ) -> Conditional:
     """Condition ``process`` on ``measurements``, at which ``trend`` has this basis."""
-    probes = measurements.probes
-    matrix = process.covariance(probes)
-    matrix.flat[:: len(matrix) + 1] *= 1 + nugget(probes)
+    functionals = measurements.functionals
+    matrix = process.covariance(functionals)
+    matrix.flat[:: len(matrix) + 1] *= 1 + nugget(functionals)
     measurements.add_noise(matrix, learned_noise)
     cholesky = jittered_cholesky(matrix.T)  # The same matrix, in LAPACK's order.
 
@@ -206,9 +213,11 @@ def restricted_losses(
     basis: FloatArray,
 ) -> FloatArray:
     """Return each of a list of processes' `loss`, or infinity if rounding wins."""
-    probes = measurements.probes
-    matrices = processes.covariances(probes)
-    matrices.reshape(len(matrices), -1)[:, :: len(probes) + 1] *= 1 + nugget(probes)
+    functionals = measurements.functionals
+    matrices = processes.covariances(functionals)
+    matrices.reshape(len(matrices), -1)[:, :: len(functionals) + 1] *= 1 + nugget(
+        functionals
+    )
     measurements.add_noise(matrices, learned_noise)
     columns = np.asfortranarray(np.column_stack([basis, measurements.readings]))
     white = np.zeros((len(matrices), max(columns.shape), columns.shape[1]))

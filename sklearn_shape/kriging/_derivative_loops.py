@@ -30,7 +30,7 @@ def weighted_derivatives(
     """Sum ``multipliers`` times the covariances' derivatives down each column.
 
     The result has a row for each hyperparameter of `Process.unpack`, and leaves the
-    bowls out. A side's third array has the derivatives in the warps of its sites and
+    features out. A side's third array has the derivatives in the warps of its sites and
     then of their log stretches, or no rows if there is no warp. One column of
     ``multipliers`` serves all columns. With ``lower``, only the lower triangle counts.
     """

@@ -46,8 +46,8 @@ class _Suspect:
 def find_discrepancy(optimum: Optimum) -> dict[int, str]:
     """Return the column that disagrees most and what it shows, or nothing."""
     conditional, means = optimum.trial.conditional, optimum.likelihood.means
-    probes = conditional.measurements.probes
-    columns = np.flatnonzero(probes.directions.any(axis=0)).tolist()
+    functionals = conditional.measurements.functionals
+    columns = np.flatnonzero(functionals.directions.any(axis=0)).tolist()
     suspects = [
         suspect
         for column in columns
@@ -59,16 +59,16 @@ def find_discrepancy(optimum: Optimum) -> dict[int, str]:
         return {}
     worst = suspects[int(np.argmin(chances))]
     is_found = min(chances) < _SCORE_LEVEL
-    if not is_found and worst.may_refit and len(probes) <= _MAX_ROWS_TO_REFIT:
+    if not is_found and worst.may_refit and len(functionals) <= _MAX_ROWS_TO_REFIT:
         chance = _chance(conditional, worst, _likelihood_ratio(optimum, worst))
         is_found = len(columns) * chance < _RATIO_LEVEL
     return {worst.column: worst.finding} if is_found else {}
 
 
 def _biases(conditional: Conditional, column: int) -> Iterator[_Suspect]:
-    probes = conditional.measurements.probes
-    powers = np.vander(2 * probes.points[:, column], _N_POWERS, increasing=True)
-    patterns = powers * probes.directions[:, [column]]
+    functionals = conditional.measurements.functionals
+    powers = np.vander(2 * functionals.points[:, column], _N_POWERS, increasing=True)
+    patterns = powers * functionals.directions[:, [column]]
     white = _whiten(conditional, patterns)
     for n_terms in range(1, _N_POWERS + 1):
         axes = _orthonormal(white[:, :n_terms])
@@ -78,19 +78,23 @@ def _biases(conditional: Conditional, column: int) -> Iterator[_Suspect]:
 
 
 def _steps(conditional: Conditional, means: Means, column: int) -> Iterator[_Suspect]:
-    probes = conditional.measurements.probes
-    positions = probes.points[:, column]
-    levels, places = np.unique(positions[probes.is_value], return_inverse=True)
+    functionals = conditional.measurements.functionals
+    positions = functionals.points[:, column]
+    levels, places = np.unique(positions[functionals.is_value], return_inverse=True)
     if len(levels) < 4:
         return
     # Two levels or more on each side, or a step would be one outlier.
-    scores = np.cumsum(np.bincount(places, conditional.dual[probes.is_value]))[1:-2]
+    scores = np.cumsum(np.bincount(places, conditional.dual[functionals.is_value]))[
+        1:-2
+    ]
     best = np.argsort(-np.abs(scores))[:_N_STEPS_TRIED]
-    patterns = 1.0 * (positions[:, None] > levels[1 + best]) * probes.is_value[:, None]
+    patterns = (
+        1.0 * (positions[:, None] > levels[1 + best]) * functionals.is_value[:, None]
+    )
     white = _whiten(conditional, patterns)
     lengths = np.linalg.norm(white, axis=0)
     # A kink between two points also looks like a step, but no higher than this.
-    slopes = means.outputs[:, 1 + column]
+    slopes = means.components[:, 1 + column]
     gaps = np.maximum(np.diff(levels)[1 + best], means.spacing)
     highest = gaps * (np.nanmax(slopes) - np.nanmin(slopes))
     heights = np.abs(scores[best]) / np.where(lengths > 0, lengths, np.inf) ** 2

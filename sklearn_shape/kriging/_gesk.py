@@ -58,7 +58,7 @@ default="auto"
         as the papers do, and "pooled" takes one for all runs.
     kernel : {"auto", "gaussian", "matern"}, default="auto"
         "auto" lets the data weigh smooth against rough, a warp of each column, the
-        amplitude slope and a prior on bowls, and its doubt widens the intervals. It
+        amplitude slope and a quadratic kernel, and the intervals allow for these. It
         means "gaussian" once a hyperparameter below is fixed. "matern" is the 5/2.
     trend : {"constant", "linear", "quadratic"} or callable, default="constant"
         Functions of X with free coefficients, which the surface varies about. A
@@ -174,7 +174,7 @@ default="auto"
         else:
             optimum = self._search(likelihood, rng)
         self.penalty_ = None
-        if rule in PENALTIES and np.isfinite(means.outputs[:, 1:]).any():
+        if rule in PENALTIES and np.isfinite(means.components[:, 1:]).any():
             if rule == "pmle":
                 fits = [pmle_fit(optimum, penalty) for penalty in penalties]
             else:

@@ -41,8 +41,8 @@ class Likelihood:
     def __init__(self, means: Means, model: Model, steps: FloatArray | None = None):
         self.means, self.model, self.steps = means, model, steps
         self.measurements = measure(means, steps, model.extrapolation)
-        self.trend = model.trend.identified_by(self.measurements.probes)
-        self._basis = self.trend.basis(self.measurements.probes)
+        self.trend = model.trend.identified_by(self.measurements.functionals)
+        self._basis = self.trend.basis(self.measurements.functionals)
 
         d, n_shared = means.points.shape[1], len(self.measurements.shared_shapes)
         is_learned = np.append(means.noise_shares.any(axis=0), [True] * n_shared)
@@ -58,7 +58,7 @@ class Likelihood:
     @property
     def is_batched(self) -> bool:
         """Whether `losses` applies, and is quick enough to sample with."""
-        is_small = len(self.measurements.probes) <= MAX_ROWS_TO_SAMPLE
+        is_small = len(self.measurements.functionals) <= MAX_ROWS_TO_SAMPLE
         return self.model.kernel == "auto" and self.steps is None and is_small
 
     def without_short_steps(self) -> Likelihood:
@@ -66,7 +66,7 @@ class Likelihood:
         if self.steps is None:
             return self
         is_short = self.steps.max() <= _SHORT_STEP * self.means.spacing
-        has_slopes = not self.measurements.probes.is_value.all()
+        has_slopes = not self.measurements.functionals.is_value.all()
         if has_slopes and not (is_short and self.model.extrapolation == "axes"):
             return self
         return Likelihood(self.means, self.model)
@@ -85,7 +85,7 @@ class Likelihood:
     ) -> FloatArray:
         """Return a start: these hyperparameters, and the priors' centres for the rest.
 
-        `noise` has an entry for each output; errors that runs share take the value's.
+        `noise` has an entry for each component; shared errors take the value's.
         """
         vector = self._vector(self.prior.centre)
         vector[self._kinds == Kind.VARIANCE] = np.log(variance)
@@ -102,7 +102,7 @@ class Likelihood:
     def cautious(self, position: FloatArray) -> FloatArray:
         """Undo what a few points may suggest by chance, and no descent would undo.
 
-        That is a long length scale for a column that a warped bowl happens to explain.
+        That is a long length scale for a column that a warped quadratic explains.
         """
         vector, lengths = self._vector(position), self._kinds == Kind.LENGTH
         if self.model.kernel == "auto" and (free := lengths & self.is_free).any():
@@ -161,7 +161,7 @@ class Likelihood:
         # The smoother the process, the more a slope in its amplitude matters.
         units = np.ones(len(self._kinds))
         if self.model.kernel == "auto":
-            units[self._kinds >= Kind.BOWL] = 2.0
+            units[self._kinds >= Kind.QUADRATIC] = 2.0
         else:
             lengths = trial.conditional.process.length_scale
             units[self._kinds == Kind.SLOPE] = np.minimum(1.0, 0.5 / lengths)

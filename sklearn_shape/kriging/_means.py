@@ -1,4 +1,4 @@
-"""The design points' mean outputs and their noise, in standardised units."""
+"""The design points' mean components and their noise, in standardised units."""
 
 from __future__ import annotations
 
@@ -16,23 +16,23 @@ from sklearn_shape.numerics import output_units
 @stored("kriging.means")
 @dataclass(frozen=True)
 class Means:
-    """The pooled outputs of each design point, in standardised units.
+    """The pooled components of each design point, in standardised units.
 
-    An output is the value or a partial derivative: there are 1 or 1 + n_features.
+    A component is the value or a partial derivative: there are 1 or 1 + n_features.
 
     Attributes
     ----------
     points : ndarray of shape (n_points, n_features)
         In the unit cube centred on the origin.
-    outputs : ndarray of shape (n_points, n_outputs)
+    components : ndarray of shape (n_points, n_components)
         NaN where a derivative was not observed.
     noise : Noise
         What is stated, or shown by replications.
     variances : ndarray of shape (n_points,)
         The values' whole variances, of which `noise` may leave a common error out.
-    noise_shares : ndarray of shape (n_points, n_outputs)
-        Where an output's noise is to be learned, one over the number of runs; else 0.
-    scatter, degrees_of_freedom : ndarray of shape (n_outputs,)
+    noise_shares : ndarray of shape (n_points, n_components)
+        Where a component's noise is to be learned, one over the number of runs; else 0.
+    scatter, degrees_of_freedom : ndarray of shape (n_components,)
         What replications say about the noise to be learned: their sum of squares
         about their means, and its degrees of freedom.
     robust : Noise or None
@@ -42,7 +42,7 @@ class Means:
     """
 
     points: FloatArray
-    outputs: FloatArray
+    components: FloatArray
     noise: Noise
     variances: FloatArray
     noise_shares: FloatArray
@@ -62,7 +62,7 @@ class Means:
         variances = self.variances + self.noise_shares[:, 0] * learned_noise[0]
         if self.overlap is None:
             return variances
-        shared = learned_noise[self.outputs.shape[1] :].sum()
+        shared = learned_noise[self.components.shape[1] :].sum()
         return variances + shared * self.overlap.diagonal()
 
     def take(self, chosen: IntArray) -> Means:
@@ -71,7 +71,7 @@ class Means:
         return replace(
             self,
             points=self.points[chosen],
-            outputs=self.outputs[chosen],
+            components=self.components[chosen],
             noise=self.noise.take(chosen),
             variances=self.variances[chosen],
             noise_shares=self.noise_shares[chosen],
@@ -83,7 +83,7 @@ class Means:
         """Keep the values, for a search."""
         return replace(
             self,
-            outputs=self.outputs[:, :1],
+            components=self.components[:, :1],
             noise=self.noise.of_values(),
             noise_shares=self.noise_shares[:, :1],
             scatter=self.scatter[:1],
@@ -119,7 +119,7 @@ def standardize(
     estimate = estimate_noise(data, design, method, unknown="learn", flexible=flexible)
     width = estimate.means.shape[1]
     units = output_units(x_scaling.scale, y_scaling.scale)[:width]
-    outputs = (estimate.means - y_scaling.offset * (np.arange(width) == 0)) / units
+    components = (estimate.means - y_scaling.offset * (np.arange(width) == 0)) / units
 
     counts, is_unknown = estimate.counts, estimate.is_unknown
     shares = is_unknown / np.where(counts > 0, counts, np.inf)
@@ -130,7 +130,7 @@ def standardize(
     noise, robust = estimate.noise, estimate.robust
     return Means(
         x_scaling.apply(design.points),
-        outputs,
+        components,
         noise.in_units(units),
         estimate.variances[:, 0] / units[0] / units[0],
         shares,

@@ -9,8 +9,8 @@ from scipy import linalg, sparse
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._means import Means
-from sklearn_shape.kriging._probes import Probes
 from sklearn_shape.kriging._process import Process
 from sklearn_shape.noise import Noise
 from sklearn_shape.numerics import jittered_cholesky, outer, standard_deviations
@@ -19,27 +19,27 @@ from sklearn_shape.numerics import jittered_cholesky, outer, standard_deviations
 @stored("kriging.measurements")
 @dataclass(frozen=True)
 class Measurements:
-    """Noisy readings of probes.
+    """Noisy readings of functionals.
 
     Attributes
     ----------
-    probes : Probes
+    functionals : Functionals
     readings : ndarray of shape (n_rows,)
     noise_cells : ndarray of int of shape (2, n_cells)
-        The row and column of each pair of probes at one design point.
+        The row and column of each pair of functionals at one design point.
     noise : ndarray of shape (n_cells,)
         The known covariance of those pairs.
     shared_noise : ndarray of shape (n_rows, n_rows) or None
         The further covariance that common random numbers bring.
-    noise_shares : ndarray of shape (n_rows, n_outputs)
-        How much of each output's learned noise variance falls on each row.
+    noise_shares : ndarray of shape (n_rows, n_components)
+        How much of each component's learned noise variance falls on each row.
     shared_shapes : ndarray of shape (n_shapes, n_rows, n_rows)
         Covariances of errors that runs share, whose sizes are learned after those.
     excess, shared_excess : ndarray or None
         What the intervals add to `noise` and to `shared_noise`.
     """
 
-    probes: Probes
+    functionals: Functionals
     readings: FloatArray
     noise_cells: IntArray
     noise: FloatArray
@@ -54,19 +54,19 @@ class Measurements:
 
         Both arguments may be stacks.
         """
-        n_rows, n_outputs = self.noise_shares.shape
+        n_rows, n_components = self.noise_shares.shape
         rows, columns = self.noise_cells
         matrix[..., rows, columns] += self.noise
         if self.noise_shares.any():
             rows = np.arange(n_rows)
             matrix[..., rows, rows] += (
-                learned_noise[..., :n_outputs] @ self.noise_shares.T
+                learned_noise[..., :n_components] @ self.noise_shares.T
             )
         if self.shared_noise is not None:
             matrix += self.shared_noise
         if self.shared_shapes.size:
             matrix += np.tensordot(
-                learned_noise[..., n_outputs:], self.shared_shapes, 1
+                learned_noise[..., n_components:], self.shared_shapes, 1
             )
 
     def excess_times(self, columns: FloatArray) -> FloatArray:
@@ -95,10 +95,10 @@ def measure(
     A value and its linear extrapolation say just what the value and a difference
     quotient say, and the quotient stays well conditioned as the step shrinks.
     """
-    n_points, n_outputs = means.outputs.shape
+    n_points, n_components = means.components.shape
     n_features = means.points.shape[1]
-    observed = ~np.isnan(means.outputs)
-    if n_outputs == 1:
+    observed = ~np.isnan(means.components)
+    if n_components == 1:
         shifts = np.empty((n_points, 0, n_features))
     else:
         shifts = _shifts(means, np.ones(n_features) if steps is None else steps)
@@ -114,15 +114,17 @@ def measure(
     is_value = np.zeros_like(kept)
     kept[:, 0] = is_value[:, 0] = True
 
-    # Each probe's reading is a combination of its point's outputs.
+    # Each functional's reading is a combination of its point's components.
     mixing = np.concatenate([is_value[:, :, None], directions], axis=2)
-    mixing = mixing[:, :, :n_outputs]
-    readings = np.einsum("pro,po->pr", mixing, np.where(observed, means.outputs, 0.0))
+    mixing = mixing[:, :, :n_components]
+    readings = np.einsum(
+        "pro,po->pr", mixing, np.where(observed, means.components, 0.0)
+    )
     noise = mixing @ means.noise.blocks @ mixing.transpose(0, 2, 1)
     rows = np.cumsum(kept).reshape(kept.shape) - 1
     point, first, second = np.nonzero(kept[:, :, None] & kept[:, None, :])
     cells = np.stack([rows[point, first], rows[point, second]])
-    probes = Probes(
+    functionals = Functionals(
         np.repeat(means.points, kept.sum(axis=1), axis=0),
         directions[kept],
         np.zeros(kept.sum()) if steps is None else lengths[kept],
@@ -131,7 +133,7 @@ def measure(
 
     def shared_part(noise: Noise) -> FloatArray | None:
         if not noise.factors.size:
-            return _between_slopes(noise, means, probes)
+            return _between_slopes(noise, means, functionals)
         factors = (mixing @ noise.factors)[kept]
         return factors @ factors.T
 
@@ -142,19 +144,21 @@ def measure(
         if (whole := shared_part(means.robust)) is not None:
             shared_excess = whole if shared is None else whole - shared
     return Measurements(
-        probes,
+        functionals,
         readings[kept],
         cells,
         noise[point, first, second],
         shared,
         (mixing**2 * means.noise_shares[:, None, :])[kept],
-        _shared_shapes(means, probes),
+        _shared_shapes(means, functionals),
         excess,
         shared_excess,
     )
 
 
-def _between_slopes(noise: Noise, means: Means, probes: Probes) -> FloatArray | None:
+def _between_slopes(
+    noise: Noise, means: Means, functionals: Functionals
+) -> FloatArray | None:
     """Extend a stated covariance between the values to the slopes.
 
     Under common random numbers, the values' errors are largely one smooth function of
@@ -162,7 +166,7 @@ def _between_slopes(noise: Noise, means: Means, probes: Probes) -> FloatArray | 
     model that left this out would take their agreement for precision.
     """
     between = noise.between
-    if between is None or probes.is_value.all():
+    if between is None or functionals.is_value.all():
         return between
     variances = np.diag(noise.blocks[:, 0, 0])
     correlations = between / outer(standard_deviations(variances))
@@ -170,30 +174,34 @@ def _between_slopes(noise: Noise, means: Means, probes: Probes) -> FloatArray | 
     smooth_share = -np.linalg.eigvalsh(correlations)[0]
     smooth = between + smooth_share * variances
 
-    spline, values = _matern(means, 2.0), Probes.values_at(means.points)
+    spline, values = _matern(means, 2.0), Functionals.values_at(means.points)
     factor = jittered_cholesky(spline.covariance(values), min_jitter=1e-8)
-    spread = linalg.cho_solve((factor, True), spline.covariance(values, probes))
-    spread[:, probes.is_value] = np.eye(len(values))
+    spread = linalg.cho_solve((factor, True), spline.covariance(values, functionals))
+    spread[:, functionals.is_value] = np.eye(len(values))
     covariance = spread.T @ smooth @ spread
-    covariance[np.ix_(probes.is_value, probes.is_value)] = between
+    covariance[np.ix_(functionals.is_value, functionals.is_value)] = between
     return covariance
 
 
-def _shared_shapes(means: Means, probes: Probes) -> FloatArray:
+def _shared_shapes(means: Means, functionals: Functionals) -> FloatArray:
     """Return the covariances of an offset, and of a smooth error, for each label.
 
     This is the model of Pearce, Poloczek and Branke (2022), with its derivatives.
     """
     if means.overlap is None:
         return np.empty((0, 0, 0))
-    overlap = means.overlap[np.ix_(probes.owners, probes.owners)]
-    smooth = _matern(means, 0.5 * np.sqrt(means.points.shape[1])).covariance(probes)
-    return np.stack([overlap * outer(probes.is_value), overlap * smooth])
+    overlap = means.overlap[np.ix_(functionals.owners, functionals.owners)]
+    smooth = _matern(means, 0.5 * np.sqrt(means.points.shape[1])).covariance(
+        functionals
+    )
+    return np.stack([overlap * outer(functionals.is_value), overlap * smooth])
 
 
 def _matern(means: Means, length: float) -> Process:
     zeros = np.zeros(means.points.shape[1])
-    return Process(1.0, zeros + length, zeros, zeros, bowl_variance=0.0, roughness=1.0)
+    return Process(
+        1.0, zeros + length, zeros, zeros, quadratic_variance=0.0, roughness=1.0
+    )
 
 
 def _shifts(means: Means, steps: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from sklearn_shape.numerics import output_units
 
 @migration(1, "StochasticKrigingRegressor", "GESKRegressor")
 def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Make the one process of format 1 an ensemble of one, with no warp or bowl."""
+    """Make the one process of format 1 an ensemble of one, with only its own terms."""
     state = {**state, "noise": "auto"}
     if "_posterior" not in state:
         return state
@@ -35,6 +35,32 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         "_runs": None,
         "log_likelihood_": _log_likelihood(state, conditional),
     }
+
+
+@migration(2, "StochasticKrigingRegressor", "GESKRegressor")
+def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Give three fields their standard names."""
+    if "_posterior" not in state:
+        return state
+
+    def member(old: dict[str, Any]) -> dict[str, Any]:
+        conditional = old["conditional"]
+        process, measurements = conditional["process"], conditional["measurements"]
+        renamed = {
+            "process": _renamed(process, "bowl_variance", "quadratic_variance"),
+            "measurements": _renamed(measurements, "probes", "functionals"),
+        }
+        return old | {"conditional": conditional | renamed}
+
+    ensemble = state["_posterior"]
+    return state | {
+        "_posterior": ensemble | {"members": tuple(map(member, ensemble["members"]))},
+        "_means": _renamed(state["_means"], "outputs", "components"),
+    }
+
+
+def _renamed(record: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    return {new if name == old else name: value for name, value in record.items()}
 
 
 def _conditional(old: dict[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._conditional import Conditional, Errors
 from sklearn_shape.kriging._descent import Optimum
-from sklearn_shape.kriging._probes import Probes
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._sampling import draw_positions
 from sklearn_shape.numerics import outer
 
@@ -80,20 +80,22 @@ class Posterior:
 
     def mean(self, points: FloatArray) -> FloatArray:
         """Predict the value at each point."""
-        batches = map(Probes.values_at, self._batches(points, 1))
-        return np.concatenate([self.conditional.mean(probes) for probes in batches])
+        batches = map(Functionals.values_at, self._batches(points, 1))
+        return np.concatenate(
+            [self.conditional.mean(functionals) for functionals in batches]
+        )
 
     def gradient(self, points: FloatArray) -> FloatArray:
         """Predict the gradient at each point."""
-        batches = map(Probes.slopes_at, self._batches(points, points.shape[1]))
-        slopes = [self.conditional.mean(probes) for probes in batches]
+        batches = map(Functionals.slopes_at, self._batches(points, points.shape[1]))
+        slopes = [self.conditional.mean(functionals) for functionals in batches]
         return np.concatenate(slopes).reshape(points.shape)
 
     def mean_and_variance(self, points: FloatArray) -> Moments:
         """Return the prediction at each point, and the variance of its error."""
         means, variances, measurements = [], [], self.conditional.measurements
         for batch in self._batches(points, 1):
-            errors = self.conditional.errors(Probes.values_at(batch))
+            errors = self.conditional.errors(Functionals.values_at(batch))
             from_fitting = (self._shifts(errors) ** 2).sum(axis=1)
             variance = self.inflation * (
                 self.conditional.variance(errors) + from_fitting
@@ -109,7 +111,7 @@ class Posterior:
 
     def mean_and_covariance(self, points: FloatArray) -> Moments:
         """Return the predictions at the points, and the covariance of their errors."""
-        errors = self.conditional.errors(Probes.values_at(points))
+        errors = self.conditional.errors(Functionals.values_at(points))
         shifts, measurements = self._shifts(errors), self.conditional.measurements
         matrix = self.conditional.covariance(errors, errors) + shifts @ shifts.T
         matrix *= self.inflation
@@ -123,9 +125,9 @@ class Posterior:
         """Return how far each error in the hyperparameters moves each prediction."""
         conditional = self.conditional
         if not self.spread.size:
-            return np.empty((len(errors.probes), 0))
+            return np.empty((len(errors.functionals), 0))
         direct = conditional.process.product_derivatives(
-            errors.probes, conditional.measurements.probes, conditional.dual
+            errors.functionals, conditional.measurements.functionals, conditional.dual
         )
         through_weights = conditional.white_weights(errors).T @ self.white_tangents
         return direct @ self.spread - through_weights

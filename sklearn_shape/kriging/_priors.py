@@ -23,7 +23,7 @@ class Kind(IntEnum):
     LENGTH = 1
     SLOPE = 2
     WARP = 3
-    BOWL = 4
+    QUADRATIC = 4
     ROUGHNESS = 5
     NOISE = 6
 
@@ -77,7 +77,7 @@ _BOUNDS = {
     Kind.LENGTH: (np.log(1e-6), np.log(1e4)),
     Kind.SLOPE: (-20.0, 20.0),
     Kind.WARP: (-10.0, 10.0),
-    Kind.BOWL: (-30.0, 30.0),
+    Kind.QUADRATIC: (-30.0, 30.0),
     Kind.ROUGHNESS: (-30.0, 30.0),
     Kind.NOISE: (-30.0, 30.0),
 }
@@ -89,10 +89,10 @@ _NAMED = {
     Kind.SLOPE: (0.0, 1.1, 0.0),
     Kind.NOISE: (np.log(0.01), 5.0, 0.0),
 }
-# A column with a much shorter length scale than this swings; one with a longer drifts.
-_SWING_LENGTH = 0.2
+# The length scale that parts short from long.
+_GATE_LENGTH = 0.2
 _GATE_POWER = 4.0
-_DRIFT_AMPLITUDE = 0.03  # what a drifting column keeps of its amplitude slope
+_LONG_AMPLITUDE = 0.03  # what a long length scale keeps of its amplitude slope
 _ROUGHNESS_PER_LOG_LENGTH = 6.0
 
 
@@ -104,7 +104,7 @@ def _automatic(n_columns: int) -> dict[Kind, tuple[float, float, float]]:
         Kind.LENGTH: (np.log(0.85 * n_columns**0.3), 0.7, 0.7),
         Kind.SLOPE: (0.0, 1.5 / np.sqrt(n_columns), 0.0),
         Kind.WARP: (0.0, 0.5, 0.5),
-        Kind.BOWL: (-1.0, 3.0, 0.0),
+        Kind.QUADRATIC: (-1.0, 3.0, 0.0),
         Kind.ROUGHNESS: (0.0, 3.0, 0.0),
         Kind.NOISE: _NAMED[Kind.NOISE],
     }
@@ -128,12 +128,12 @@ def choose_prior(kernel: str, kinds: IntArray) -> Prior:
 def gates(log_lengths: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return factors on the amplitude slopes and then the warps, and their slopes.
 
-    Both let a surface change faster at one end. Swings that grow call for the amplitude
-    slope, and a warp would only detune them. A drift that steepens calls for the warp,
-    and there the amplitude slope overfits. The length scale tells which a column does.
+    Both let a surface change faster at one end. Under a short length scale that is an
+    oscillation that grows, which a warp would only detune. Under a long one it is a
+    curve that steepens, where the amplitude slope overfits.
     """
-    drifts = expit(_GATE_POWER * (log_lengths - np.log(_SWING_LENGTH)))
-    rates = _GATE_POWER * drifts * (1 - drifts)
-    reach = 1 - _DRIFT_AMPLITUDE
-    factors = np.concatenate([1 - reach * drifts, drifts], axis=-1)
+    is_long = expit(_GATE_POWER * (log_lengths - np.log(_GATE_LENGTH)))
+    rates = _GATE_POWER * is_long * (1 - is_long)
+    reach = 1 - _LONG_AMPLITUDE
+    factors = np.concatenate([1 - reach * is_long, is_long], axis=-1)
     return factors, np.concatenate([-reach * rates, rates], axis=-1)

@@ -36,13 +36,14 @@ from sklearn_shape.kriging._arguments import (
 )
 from sklearn_shape.kriging._descent import Optimum
 from sklearn_shape.kriging._discrepancy import find_discrepancy
+from sklearn_shape.kriging._imspe import choose_points
+from sklearn_shape.kriging._leave_one_out import leave_one_out, mix
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._means import Means, choose_units, standardize
 from sklearn_shape.kriging._posterior import Ensemble
 from sklearn_shape.kriging._priors import Model
 from sklearn_shape.kriging._runs import Runs
 from sklearn_shape.kriging._starts import search
-from sklearn_shape.kriging._worth import choose_points, leave_one_out, mix
 from sklearn_shape.noise import (
     NOISE_METHODS,
     drop_contradicted_gradients,
@@ -50,7 +51,7 @@ from sklearn_shape.noise import (
 )
 from sklearn_shape.numerics import output_units
 
-_FARTHEST = 1e30  # in widths of the design; farther, a bowl's variance overflows
+_FARTHEST = 1e30  # in widths of the design; farther, the variance overflows
 _ROW_ARGUMENTS = dict.fromkeys(
     [
         "noise_variance",
@@ -279,7 +280,7 @@ n_features + 1), default=None
         check_is_fitted(self)
         members = self._posterior.members
         held_out = mix([leave_one_out(m.conditional, m.inflation) for m in members])
-        values, unit = self._means.outputs[:, 0], self._y_scaling.scale
+        values, unit = self._means.components[:, 0], self._y_scaling.scale
         gap_std = np.sqrt(np.maximum(held_out.gap_variance, 1e-300))
         return Bunch(
             X=self.design_points_.copy(),

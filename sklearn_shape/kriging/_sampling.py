@@ -42,10 +42,10 @@ def draw_positions(likelihood: Likelihood, optimum: Optimum) -> FloatArray:
 
     states = rng.standard_normal((n_draws, len(mode)))
     ratios, log_weights = log_ratios(states), np.zeros(n_draws)
-    stride, heat = 0.5, 0.0
+    step_size, inverse_temperature = 0.5, 0.0
     for move in range(1, n_moves + 1):
-        rise = min(2 * move / n_moves, 1.0) ** 2 - heat
-        heat += rise
+        rise = min(2 * move / n_moves, 1.0) ** 2 - inverse_temperature
+        inverse_temperature += rise
         log_weights += rise * ratios
         weights, offset = softmax(log_weights), rng.random()
         if rise > 0 and (weights @ weights > 2 / n_draws or 2 * move >= n_moves):
@@ -54,9 +54,11 @@ def draw_positions(likelihood: Likelihood, optimum: Optimum) -> FloatArray:
             states, ratios, log_weights = states[kept], ratios[kept], 0 * ratios
 
         noise = rng.standard_normal(states.shape)
-        proposals = np.sqrt(1 - stride**2) * states + stride * noise
+        proposals = np.sqrt(1 - step_size**2) * states + step_size * noise
         new_ratios = log_ratios(proposals)
-        accepted = -rng.standard_exponential(n_draws) < heat * (new_ratios - ratios)
+        accepted = -rng.standard_exponential(n_draws) < inverse_temperature * (
+            new_ratios - ratios
+        )
         states[accepted], ratios[accepted] = proposals[accepted], new_ratios[accepted]
-        stride = min(stride * np.exp(accepted.mean() - _ACCEPTANCE), 1.0)
+        step_size = min(step_size * np.exp(accepted.mean() - _ACCEPTANCE), 1.0)
     return mode + states @ root

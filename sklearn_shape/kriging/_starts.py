@@ -20,7 +20,7 @@ _MIN_POINTS_TO_THIN = 40
 # number of measurements, but at most half of them.
 _MAX_ROWS_TO_DESCEND, _ROWS_OF_PART = 3000, 2500
 _LONGEST_START = 2.0
-_DETAIL_NOISE = 0.03  # as a share of the outputs' size, where noise is learned
+_DETAIL_NOISE = 0.03  # as a share of the components' size, where noise is learned
 _N_RUNGS = 6
 _DRAWS_PER_START = 3
 
@@ -35,7 +35,7 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
     if not likelihood.is_free.any():
         return descend(likelihood, likelihood.evaluate(np.empty(0)))
     lengths = np.geomspace(_shortest_start(points), _LONGEST_START, _N_RUNGS)
-    is_large = len(likelihood.measurements.probes) > _MAX_ROWS_FOR_STARTS
+    is_large = len(likelihood.measurements.functionals) > _MAX_ROWS_FOR_STARTS
     if is_large and len(points) >= _MIN_POINTS_TO_THIN:
         return _search_from_part(likelihood, n_starts, rng, lengths[1])
 
@@ -53,7 +53,7 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
 def _search_from_part(
     likelihood: Likelihood, n_starts: int, rng: np.random.Generator, short: float
 ) -> Optimum:
-    n_rows = len(likelihood.measurements.probes)
+    n_rows = len(likelihood.measurements.functionals)
     is_huge = n_rows > _MAX_ROWS_TO_DESCEND and likelihood.model.kernel == "auto"
     share = min(_ROWS_OF_PART / n_rows, 0.5) if is_huge else _COARSE_SHARE
     thinned = _thin(likelihood.means, share, clustered=is_huge)
@@ -105,7 +105,7 @@ def _start(
 ) -> FloatArray:
     # To vary as much within the design, a smoother process needs a larger variance.
     variance = max(1.0, 3 * np.min(length_scale) ** 2)
-    sizes = np.mean(np.nan_to_num(likelihood.means.outputs) ** 2, axis=0)
+    sizes = np.mean(np.nan_to_num(likelihood.means.components) ** 2, axis=0)
     noise = noise_level * np.maximum(sizes, 1e-6)
     return likelihood.position(variance, length_scale, noise)
 

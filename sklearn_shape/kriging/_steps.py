@@ -14,10 +14,11 @@ from scipy.optimize import minimize
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._conditional import Conditional, condition
 from sklearn_shape.kriging._descent import Optimum, descend, resume, tolerance
+from sklearn_shape.kriging._functionals import Functionals
+from sklearn_shape.kriging._imspe import fill_box
+from sklearn_shape.kriging._leave_one_out import leave_one_out
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._measurements import measure
-from sklearn_shape.kriging._probes import Probes
-from sklearn_shape.kriging._worth import fill_box, leave_one_out
 
 # Shares of the spacing. Extrapolation is biased in proportion to the step, and nothing
 # is lost by a short one, since quotients take the place of the extrapolated values.
@@ -38,9 +39,9 @@ def pmle_fit(pilot: Optimum, penalty: float) -> Optimum:
 
     def criterion(steps: FloatArray) -> float:
         conditional = _with_steps(optimum.trial.conditional, optimum.likelihood, steps)
-        probes = conditional.measurements.probes
+        functionals = conditional.measurements.functionals
         # The likelihood is that of the extrapolated values, not of the quotients.
-        jacobian = np.log(probes.steps[~probes.is_value]).sum()
+        jacobian = np.log(functionals.steps[~functionals.is_value]).sum()
         return conditional.loss + jacobian + penalty * np.sum(steps**-2.0)
 
     # Where the last two terms balance.
@@ -63,7 +64,7 @@ def imse_fit(pilot: Optimum, guide: Optimum, penalty: float) -> Optimum:
     """
     means = pilot.likelihood.means
     fitted = replace(pilot.trial.conditional, process=guide.trial.conditional.process)
-    nodes = Probes.values_at(fill_box(means.points, log2_size=8))
+    nodes = Functionals.values_at(fill_box(means.points, log2_size=8))
 
     def criterion(steps: FloatArray) -> float:
         conditional = _with_steps(fitted, pilot.likelihood, steps)
@@ -83,7 +84,7 @@ def cross_validate(fits: Sequence[Optimum]) -> int:
     A few design points rank the fits unreliably, and long steps are the costly mistake,
     so a later fit must lead by more than the standard error of its lead.
     """
-    values = fits[0].likelihood.means.outputs[:, 0]
+    values = fits[0].likelihood.means.components[:, 0]
     held_out = [leave_one_out(fit.trial.conditional).mean for fit in fits]
     squares = np.nan_to_num(held_out - values) ** 2
     excess = squares - squares[squares.mean(axis=1).argmin()]
@@ -96,8 +97,8 @@ def _with_steps(
 ) -> Conditional:
     """Condition on other steps with the same hyperparameters."""
     measurements = measure(likelihood.means, steps, likelihood.model.extrapolation)
-    trend = likelihood.model.trend.identified_by(measurements.probes)
-    basis = trend.basis(measurements.probes)
+    trend = likelihood.model.trend.identified_by(measurements.functionals)
+    basis = trend.basis(measurements.functionals)
     return condition(fitted.process, measurements, fitted.learned_noise, trend, basis)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Scaling, as_float_array
-from sklearn_shape.kriging._probes import Probes
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.numerics import monomials
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
@@ -83,11 +83,11 @@ class Trend:
     formula: Formula | None = None
     combinations: FloatArray | None = None
 
-    def identified_by(self, probes: Probes) -> Trend:
-        """Keep the combinations that the probes can estimate."""
+    def identified_by(self, functionals: Functionals) -> Trend:
+        """Keep the combinations that the functionals can estimate."""
         if self.degree == 0 and self.formula is None:
             return self
-        functions = self.functions(probes)
+        functions = self.functions(functionals)
         scale = np.ones(functions.shape[1])
         if self.formula is not None:  # whose functions come in any units
             largest = np.abs(functions).max(axis=0)
@@ -95,16 +95,20 @@ class Trend:
         _, sizes, axes = np.linalg.svd(functions / scale, full_matrices=False)
         return replace(self, combinations=(axes[sizes > 1e-8 * sizes[0]] / scale).T)
 
-    def basis(self, probes: Probes) -> FloatArray:
-        """Apply the probes to each term."""
-        functions = self.functions(probes)
+    def basis(self, functionals: Functionals) -> FloatArray:
+        """Apply the functionals to each term."""
+        functions = self.functions(functionals)
         return functions if self.combinations is None else functions @ self.combinations
 
-    def functions(self, probes: Probes) -> FloatArray:
-        """Apply the probes to each function."""
-        points, directions, is_value = probes.points, probes.directions, probes.is_value
+    def functions(self, functionals: Functionals) -> FloatArray:
+        """Apply the functionals to each function."""
+        points, directions, is_value = (
+            functionals.points,
+            functionals.directions,
+            functionals.is_value,
+        )
         # A quadratic's difference quotient is its slope at the midpoint.
-        middles = points + 0.5 * probes.steps[:, None] * directions
+        middles = points + 0.5 * functionals.steps[:, None] * directions
         columns = is_value[:, None].astype(float)
         if self.degree > 0:
             terms = monomials(points.shape[1], self.degree)
@@ -116,10 +120,10 @@ class Trend:
             return columns
 
         own = self.formula.values(points).copy()
-        if (rows := np.flatnonzero(probes.steps > _STEP)).size:
-            steps = probes.steps[rows, None]
+        if (rows := np.flatnonzero(functionals.steps > _STEP)).size:
+            steps = functionals.steps[rows, None]
             far = self.formula.values(points[rows] + steps * directions[rows])
             own[rows] = (far - own[rows]) / steps
-        if (rows := np.flatnonzero(~is_value & (probes.steps <= _STEP))).size:
+        if (rows := np.flatnonzero(~is_value & (functionals.steps <= _STEP))).size:
             own[rows] = self.formula.slopes(middles[rows], directions[rows])
         return np.hstack([columns, own])

@@ -87,4 +87,4 @@ def test_a_users_poor_settings_are_not_blamed_on_the_gradients():
     noise = np.tile(1e-4 * np.eye(2), (15, 1, 1))
     model = GESKRegressor(step_size=0.03, n_starts=1)
     model.fit(X, X[:, 0] ** 2, gradients=2 * X, joint_covariance=noise)
-    assert model._means.outputs.shape == (15, 2)
+    assert model._means.components.shape == (15, 2)

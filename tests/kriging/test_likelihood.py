@@ -8,10 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape import StochasticKrigingRegressor
 from sklearn_shape.kriging import _descent, _starts
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._posterior import Posterior
 from sklearn_shape.kriging._priors import Model
-from sklearn_shape.kriging._probes import Probes
 from sklearn_shape.kriging._trend import DEGREES, Trend
 from tests.kriging._dense import FIXED, problem, queries
 
@@ -76,17 +76,20 @@ def test_variance_adds_the_effect_of_the_hyperparameters_on_the_mean(name, kerne
     likelihood = make_likelihood(name, kernel)
     optimum = _starts.search(likelihood, 1, np.random.default_rng(0))
     conditional, position = optimum.trial.conditional, optimum.trial.position
-    probes = Probes.values_at(np.random.default_rng(0).uniform(-0.5, 0.5, (5, 2)))
+    functionals = Functionals.values_at(
+        np.random.default_rng(0).uniform(-0.5, 0.5, (5, 2))
+    )
     jacobian = differences(
-        lambda p: likelihood.evaluate(p).conditional.mean(probes),
+        lambda p: likelihood.evaluate(p).conditional.mean(functionals),
         position,
         np.eye(len(position)),
     )
     added = np.diag(jacobian @ np.linalg.solve(optimum.curvature, jacobian.T))
     posterior = Posterior.at(optimum)
-    plain = conditional.variance(conditional.errors(probes))
+    plain = conditional.variance(conditional.errors(functionals))
     assert_allclose(
-        posterior.mean_and_variance(probes.points)[1] / posterior.inflation - plain,
+        posterior.mean_and_variance(functionals.points)[1] / posterior.inflation
+        - plain,
         added,
         rtol=1e-4,
     )

@@ -1,12 +1,12 @@
-"""What a design point is worth: leave one out, or add some.
+"""Sequential design by integrated mean squared prediction error (IMSPE).
 
-The hyperparameters stay as they are, so neither needs a new factorisation.
+The hyperparameters stay as they are, so no candidate needs a new factorisation.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,66 +14,15 @@ from scipy.stats import qmc
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.kriging._conditional import Conditional, Errors, nugget
+from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._measurements import Measurements, measure
-from sklearn_shape.kriging._probes import Probes
 from sklearn_shape.noise import Noise
 
 _ROWS_AT_ONCE = 500
-_MAX_VOTERS = 8  # members of an ensemble that choose the next points
+_MAX_MEMBERS = 8  # members of an ensemble that choose the next points
 _SAME_POINT = 1e-9  # a distance in the unit cube
 _EXACT = 1e-10  # a variance, as a share of y's
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """Each design point's value, as predicted from the measurements at the others.
-
-    Where the others cannot estimate the trend, the entries are NaN.
-    """
-
-    mean: FloatArray
-    variance: FloatArray  # of the prediction about the true value
-    gap_variance: FloatArray  # of the prediction about the held-out reading
-
-
-def leave_one_out(conditional: Conditional, inflation: float = 1.0) -> HeldOut:
-    """Hold out each design point in turn, with its slopes or extrapolated points."""
-    measurements, probes = conditional.measurements, conditional.measurements.probes
-    errors = conditional.errors(Probes.values_at(probes.points[probes.is_value]))
-    weights, variance = conditional.weights(errors), conditional.variance(errors)
-    projection = conditional.lower_projection()
-    projection += np.tril(projection, -1).T
-    trend_axes, _ = np.linalg.qr(conditional.trend.basis(probes))
-    for point, rows in enumerate(probes.rows_by_point):
-        if np.linalg.norm(trend_axes[rows], ord=2) > 1 - 1e-10:
-            weights[:, point] = variance[point] = np.nan
-            continue
-        # The cheapest change that brings the point's own weights to zero.
-        change = np.linalg.solve(projection[rows, rows], weights[rows, point])
-        variance[point] += weights[rows, point] @ change
-        weights[:, point] -= projection[:, rows] @ change
-
-    excess = measurements.excess_times(weights)
-    variance = inflation * variance + np.einsum("rp,rp->p", weights, excess)
-    noise = projection  # whose memory is free again
-    noise[:] = 0.0
-    measurements.add_noise(noise, conditional.learned_noise)
-    own = (np.arange(len(probes))[:, None] == np.flatnonzero(probes.is_value)) * 1.0
-    with_readings = noise[:, probes.is_value] + measurements.excess_times(own)
-    gap_variance = variance + np.einsum("rp,rp->p", own - 2 * weights, with_readings)
-    return HeldOut(measurements.readings @ weights, variance, gap_variance)
-
-
-def mix(members: Sequence[HeldOut]) -> HeldOut:
-    """Average the members of an ensemble; their disagreement adds to the variances."""
-    means = np.array([member.mean for member in members])
-    spread = means.var(axis=0)
-    return HeldOut(
-        means.mean(axis=0),
-        np.mean([member.variance for member in members], axis=0) + spread,
-        np.mean([member.gap_variance for member in members], axis=0) + spread,
-    )
 
 
 def fill_box(points: FloatArray, log2_size: int) -> FloatArray:
@@ -89,10 +38,10 @@ def choose_points(
     n_points: int,
 ) -> list[int]:
     """Choose distinct candidates in turn, each to lower the mean variance most."""
-    voters = conditionals[:: -(-len(conditionals) // _MAX_VOTERS)]
+    members = conditionals[:: -(-len(conditionals) // _MAX_MEMBERS)]
     nodes = fill_box(np.vstack([means.points, candidates]), log2_size=10)
     distances, nearest = KDTree(means.points).query(candidates)
-    is_open = (distances > _SAME_POINT) | ~_is_exact(voters, means)[nearest]
+    is_open = (distances > _SAME_POINT) | ~_is_exact(members, means)[nearest]
     chosen: list[int] = []
     while len(chosen) < n_points:
         if not is_open.any():
@@ -103,9 +52,9 @@ def choose_points(
         places = np.flatnonzero(is_open)
         reductions = sum(
             variance_reductions(
-                voter, means, candidates[places], nodes, candidates[chosen]
+                member, means, candidates[places], nodes, candidates[chosen]
             )
-            for voter in voters
+            for member in members
         )
         chosen.append(int(places[np.argmax(reductions)]))
         gaps = np.linalg.norm(candidates - candidates[chosen[-1]], axis=1)
@@ -124,19 +73,19 @@ def variance_reductions(
 
     That is its gain beyond what the ``planned`` points will bring.
     """
-    targets = conditional.errors(Probes.values_at(nodes))
+    targets = conditional.errors(Functionals.values_at(nodes))
     if len(planned):
         plan = _like_nearest(means, planned)
-        plan_errors = conditional.errors(plan.probes)
+        plan_errors = conditional.errors(plan.functionals)
         own = _noisy_covariance(conditional, plan, plan_errors)
         whitener = _whitener(own, _floor(conditional, plan))
         explained = whitener @ conditional.covariance(plan_errors, targets)
 
-    size = max(_ROWS_AT_ONCE // means.outputs.shape[1], 1)
+    size = max(_ROWS_AT_ONCE // means.components.shape[1], 1)
     reductions = []
     for start in range(0, len(candidates), size):
         new = _like_nearest(means, candidates[start : start + size])
-        errors = conditional.errors(new.probes)
+        errors = conditional.errors(new.functionals)
         cross = conditional.covariance(errors, targets)
         own, floor = (
             _noisy_covariance(conditional, new, errors),
@@ -146,7 +95,7 @@ def variance_reductions(
             loads = whitener @ conditional.covariance(plan_errors, errors)
             cross -= loads.T @ explained
             own -= loads.T @ loads
-        for rows in new.probes.rows_by_point:
+        for rows in new.functionals.rows_by_point:
             white = _whitener(own[rows, rows], floor[rows]) @ cross[rows]
             reductions.append(np.vdot(white, white) / len(nodes))
     return np.array(reductions)
@@ -179,7 +128,10 @@ def _noisy_covariance(
 
 def _floor(conditional: Conditional, new: Measurements) -> FloatArray:
     """Return the variances below which a gain would be rounding over rounding."""
-    return nugget(new.probes) * conditional.process.covariance(new.probes).diagonal()
+    return (
+        nugget(new.functionals)
+        * conditional.process.covariance(new.functionals).diagonal()
+    )
 
 
 def _whitener(covariance: FloatArray, floor: FloatArray) -> FloatArray:

@@ -13,7 +13,7 @@ from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 
 @stored("kriging.probes")
 @dataclass(frozen=True)
-class Probes:
+class Functionals:
     """Values, slopes and difference quotients of a surface ``f``, one to a row.
 
     A row whose direction ``u`` is zero is the value ``f(x)``. Any other row is
@@ -35,15 +35,15 @@ class Probes:
     is_value: BoolArray
 
     @classmethod
-    def values_at(cls, points: FloatArray) -> Probes:
-        """Probe the value at each point."""
+    def values_at(cls, points: FloatArray) -> Functionals:
+        """Take the value at each point."""
         n_points = len(points)
         is_value = np.ones(n_points, dtype=bool)
         return cls(points, np.zeros_like(points), np.zeros(n_points), is_value)
 
     @classmethod
-    def slopes_at(cls, points: FloatArray) -> Probes:
-        """Probe each partial derivative, and no value, at each point in turn."""
+    def slopes_at(cls, points: FloatArray) -> Functionals:
+        """Take each partial derivative, and no value, at each point in turn."""
         n_points, n_features = points.shape
         return cls(
             np.repeat(points, n_features, axis=0),

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_shape import GESKRegressor, StochasticKrigingRegressor
-from sklearn_shape.kriging import _worth
+from sklearn_shape.kriging import _imspe
 from tests.kriging._dense import FIXED, problem, queries, surface
 
 # The amplitude is measured from the middle of the design, which moves as points go.
@@ -58,7 +58,7 @@ def test_leave_one_out_is_nan_where_the_trend_needs_the_point():
 
 @pytest.mark.parametrize("with_gradients", [False, True])
 def test_variance_reductions_equal_refitting(with_gradients, monkeypatch):
-    monkeypatch.setattr(_worth, "_ROWS_AT_ONCE", 6)
+    monkeypatch.setattr(_imspe, "_ROWS_AT_ONCE", 6)
     X, y, fit_params = problem()
     if not with_gradients:
         fit_params = {"noise_variance": fit_params["joint_covariance"][:, 0, 0]}
@@ -68,7 +68,7 @@ def test_variance_reductions_equal_refitting(with_gradients, monkeypatch):
         queries(40),
         model._x_scaling.apply,
     )
-    found = _worth.variance_reductions(
+    found = _imspe.variance_reductions(
         model._posterior.members[0].conditional,
         model._means,
         scale(candidates),
