@@ -17,7 +17,6 @@ from sklearn_shape.kriging._conditional import Conditional, Errors, nugget
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._measurements import Measurements, measure
-from sklearn_shape.noise import Noise
 
 _ROWS_AT_ONCE = 500
 _MAX_MEMBERS = 8  # members of an ensemble that choose the next points
@@ -113,7 +112,7 @@ def _is_exact(conditionals: Sequence[Conditional], means: Means) -> BoolArray:
 def _like_nearest(means: Means, points: FloatArray) -> Measurements:
     """Measure each point like its nearest design point, with errors of its own."""
     nearest = KDTree(means.points).query(points)[1]
-    noise = Noise.independent(means.noise.observed, means.noise.within_points)
+    noise = means.noise.shrunk(1.0)
     alike = replace(means, noise=noise, overlap=None).take(nearest)
     return measure(replace(alike, points=points))
 

@@ -57,6 +57,43 @@ def test_operations_agree_with_the_dense_matrix(width, n_factors, stated, seed):
     white = apply(noise.whiten, given)
     assert_allclose(white.T @ white, columns.T @ expected, atol=1e-9)
 
+    inverse = np.zeros_like(matrix)
+    inverse[np.ix_(seen, seen)] = np.linalg.inv(standard[seen][:, seen])
+    found = noise.inverse_diagonal().ravel() * units**2
+    assert_allclose(found, inverse.diagonal(), rtol=1e-8)
+    expected = np.linalg.slogdet(matrix[seen][:, seen])[1]
+    assert noise.log_determinant() == pytest.approx(expected)
+    if not stated:
+        blocks, loads = noise.precision()
+        loads = loads.reshape(len(seen), -1)
+        found = (block_diag(*blocks) - loads @ loads.T) * np.outer(units, units)
+        assert_allclose(found, inverse, atol=1e-9)
+    added = noise.plus_diagonal(noise.variances + 1).dense() - matrix
+    assert_allclose(added.diagonal(), (matrix.diagonal() + 1) * seen)
+
+
+@pytest.mark.parametrize(("n_factors", "stated"), [(0, 0), (5, 0), (0, 1)])
+@pytest.mark.parametrize("amount", [0.0, 0.3, 1.0])
+def test_shrinkage_scales_only_the_covariances_between_points(
+    n_factors, stated, amount
+):
+    noise, matrix = random_noise(3, n_factors, stated, seed=0)
+    target, shrunk = block_diag(*noise.within_points), noise.shrunk(amount)
+    assert_allclose(shrunk.dense(), amount * target + (1 - amount) * matrix)
+    assert shrunk.is_shared == (noise.is_shared and amount < 1)
+
+
+def test_shrinkage_keeps_the_largest_factors_in_any_units():
+    noise, _ = random_noise(3, 5, False, seed=0)
+    shrunk = noise.shrunk(0.0, max_factors=2)
+    assert_allclose(shrunk.within_points, noise.within_points)
+
+    def sizes(each):
+        deviations = np.sqrt(noise.variances[noise.observed])[:, None]
+        return np.linalg.svd(each.factors[noise.observed] / deviations)[1]
+
+    assert_allclose(sizes(shrunk), sizes(noise)[:2])
+
 
 def test_an_exact_value_outweighs_all_others():
     noise = Noise.independent(np.ones((3, 1), bool), np.array([[[0.0]], [[1]], [[4]]]))
