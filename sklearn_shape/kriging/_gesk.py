@@ -91,6 +91,8 @@ default="auto"
         The distinct rows of X, sorted.
     noise_variance_ : ndarray of shape (n_points,)
         The variance of each design point's mean response: given, estimated or learned.
+    dropped_gradients_ : ndarray of int of shape (n_dropped,)
+        The columns whose gradients contradicted y, and were left out with a warning.
     log_likelihood_ : float
         The log density of the design points' means and mean slopes, in their own units,
         at the likeliest hyperparameters and the fitted trend.

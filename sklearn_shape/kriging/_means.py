@@ -92,6 +92,16 @@ class Means:
         )
 
 
+def dropped_columns(gradients: FloatArray | None, components: FloatArray) -> IntArray:
+    """Return the columns of the runs' `gradients` that the means' components lack."""
+    if gradients is None:
+        return np.empty(0, dtype=np.int64)
+    given = np.flatnonzero(np.isfinite(gradients).any(axis=0))
+    return np.setdiff1d(
+        given, np.flatnonzero(np.isfinite(components[:, 1:]).any(axis=0))
+    )
+
+
 def choose_units(design: Design) -> tuple[Scaling, Scaling]:
     """Return the scalings of X, to the centred unit cube, and of y."""
     box = Scaling.unit_range(design.points)

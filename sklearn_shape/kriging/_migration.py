@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._state import migration, plain_record
+from sklearn_shape.kriging._means import dropped_columns
 from sklearn_shape.numerics import output_units
 
 
@@ -39,7 +40,7 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 @migration(2, "StochasticKrigingRegressor", "GESKRegressor")
 def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Give three fields their standard names."""
+    """Give three fields their standard names, and list the dropped gradients."""
     if "_posterior" not in state:
         return state
 
@@ -52,8 +53,10 @@ def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         }
         return old | {"conditional": conditional | renamed}
 
-    ensemble = state["_posterior"]
+    ensemble, runs = state["_posterior"], state["_runs"]
+    gradients = None if runs is None else runs["gradients"]
     return state | {
+        "dropped_gradients_": dropped_columns(gradients, state["_means"]["outputs"]),
         "_posterior": ensemble | {"members": tuple(map(member, ensemble["members"]))},
         "_means": _renamed(state["_means"], "outputs", "components"),
     }

@@ -39,7 +39,12 @@ from sklearn_shape.kriging._discrepancy import find_discrepancy
 from sklearn_shape.kriging._imspe import choose_points
 from sklearn_shape.kriging._leave_one_out import leave_one_out, mix
 from sklearn_shape.kriging._likelihood import Likelihood
-from sklearn_shape.kriging._means import Means, choose_units, standardize
+from sklearn_shape.kriging._means import (
+    Means,
+    choose_units,
+    dropped_columns,
+    standardize,
+)
 from sklearn_shape.kriging._posterior import Ensemble
 from sklearn_shape.kriging._priors import Model
 from sklearn_shape.kriging._runs import Runs
@@ -343,6 +348,9 @@ n_features + 1), default=None
         mode, x_unit = optimum.trial.conditional, self._x_scaling.scale
         y_variance = float(self._y_scaling.scale) ** 2
         self.design_points_ = design.points
+        self.dropped_gradients_ = dropped_columns(
+            runs.gradients, self._means.components
+        )
         self.noise_variance_ = (
             self._means.total_variances(mode.learned_noise) * y_variance
         )

@@ -1,4 +1,4 @@
-"""Warnings are errors here, so a bare fit asserts silence."""
+"""Kriging's own test of the gradients against the values."""
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ def test_a_forgotten_cost_term_is_reported_and_the_values_win(kind, common):
     model, labels = kind(n_starts=1), runs.replication
     with pytest.warns(GradientContradictionWarning, match="column 0 of X"):
         model.fit(runs.X, y, gradients=runs.gradients, replication=labels)
+    assert model.dropped_gradients_.tolist() == [0]
     found = model.predict(runs.X[::10], return_std=True)
     model.fit(runs.X, y, replication=labels)
     assert_allclose(found, model.predict(runs.X[::10], return_std=True))
@@ -65,6 +66,7 @@ def test_only_the_biased_column_is_named_and_left_out(settings):
             frame
         )
     assert len(caught) == 1
+    assert model.dropped_gradients_.tolist() == [1]
     expected = model.fit(frame, y, gradients=slopes * [1, np.nan]).predict(frame)
     assert_allclose(found, expected)
 
@@ -74,9 +76,11 @@ def test_unbiased_gradients_are_kept_despite_skew_and_kinks(seed):
     model, rng = StochasticKrigingRegressor(n_starts=1), np.random.default_rng(seed)
     runs, y, slope = costed_queue(seed, common=seed % 2 == 1)
     model.fit(runs.X, y, gradients=runs.gradients + slope, replication=runs.replication)
+    assert model.dropped_gradients_.size == 0
     demand = rng.beta(2, 5, GRID.shape)
     y = (GRID - 2 * np.minimum(GRID, demand))[:, 0]
     model.fit(GRID, y, gradients=1 - 2.0 * (demand > GRID))
+    assert model.dropped_gradients_.size == 0
     y = rng.normal(np.abs(GRID[:, 0] - 0.37), 0.03)
     model.fit(GRID, y, gradients=rng.normal(np.sign(GRID - 0.37), 0.1))
     assert_allclose(model.predict_gradient([[0.1], [0.8]]), [[-1], [1]], atol=0.1)
@@ -87,4 +91,4 @@ def test_a_users_poor_settings_are_not_blamed_on_the_gradients():
     noise = np.tile(1e-4 * np.eye(2), (15, 1, 1))
     model = GESKRegressor(step_size=0.03, n_starts=1)
     model.fit(X, X[:, 0] ** 2, gradients=2 * X, joint_covariance=noise)
-    assert model._means.components.shape == (15, 2)
+    assert model.dropped_gradients_.size == 0
