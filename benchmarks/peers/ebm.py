@@ -32,7 +32,6 @@ def every_setting(sample, queries, grid=GRID):
         data = sample.X, sample.y, sample.increasing
         models = [_fit(ExplainableBoostingClassifier, *data, **s) for s in grid]
         return np.array([model.predict_proba(queries)[:, 1] for model in models])
-    # It does far better with the exposure as an offset than as a weight.
     counts, offsets = sample.y * sample.exposure, np.log(sample.exposure)
     data = sample.X, counts, sample.increasing, offsets
     models = [

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.digar._clusters import clustered_root, label_scores
+from sklearn_shape.digar._cluster_robust import clustered_root, label_scores
+from sklearn_shape.digar._common_random_numbers import fit_shared
+from sklearn_shape.digar._correlated_rows import DenseNoise, solve_correlated
 from sklearn_shape.digar._problem import Problem
-from sklearn_shape.digar._shared import fit_shared
 from sklearn_shape.digar._solver import sampling_root, solve
-from sklearn_shape.digar._stated_covariance import DenseNoise, solve_correlated
 from sklearn_shape.digar._surface import PolynomialSurface
 from sklearn_shape.digar._weighting import (
     Weighting,
@@ -41,7 +41,7 @@ class Fit:
 
 def fit_polynomial(problem: Problem, rule: str, multipliers: FloatArray) -> Fit:
     """Fit by `rule`, with each gradient's weight times its multiplier."""
-    terms, span = problem.terms, problem.marginals.span
+    terms, span = problem.terms, problem.by_output.span
     weighting = choose_weighting(problem, rule)
     factors = multiplier_factors(weighting.working, multipliers)
     working = weighting.working * factors
@@ -62,7 +62,9 @@ def fit_polynomial(problem: Problem, rule: str, multipliers: FloatArray) -> Fit:
             and rule in ("auto", "gls")
             and (factors == 1).all()
         ):
-            shared = fit_shared(problem, weighting, solution, cautious=rule == "auto")
+            shared = fit_shared(
+                problem, weighting, solution, test_lack_of_fit=rule == "auto"
+            )
         if shared is not None:
             name, coefficients, root = (
                 "gls",
@@ -110,7 +112,7 @@ def _fit_stated(
         problem.X,
         problem.outputs,
         DenseNoise(observed, covariance),
-        problem.marginals.span,
+        problem.by_output.span,
     )
     stated = DenseNoise(observed, problem.full_covariance)
     return fit.solution.coefficients, fit.sampling_root(stated)

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import Observations, Scaling
+from sklearn_shape.digar._by_output import OutputEquations, equations_by_output
 from sklearn_shape.digar._equations import (
     Rows,
     block_length,
@@ -15,7 +16,6 @@ from sklearn_shape.digar._equations import (
     stack_rows,
     whole_rows,
 )
-from sklearn_shape.digar._marginals import Marginals, marginals_of
 from sklearn_shape.numerics import Monomials, jittered_cholesky, outer, output_units
 
 # An exact response gets this share of the mean variance of the others.
@@ -36,7 +36,7 @@ class Problem:
     outputs: FloatArray  # (n, k), NaN where not observed
     weights: FloatArray  # (n,)
     rows: Rows
-    marginals: Marginals
+    by_output: OutputEquations
     overlaps: FloatArray  # (k, k): summed weights of the rows with both outputs
     counts: FloatArray  # (k,): the number of observations of each output
     mean_squares: FloatArray  # (k,), positive
@@ -95,7 +95,7 @@ def build_problem(terms: Monomials, data: Observations, used: BoolArray) -> Prob
         outputs=outputs,
         weights=data.weights,
         rows=rows,
-        marginals=marginals_of(terms, rows),
+        by_output=equations_by_output(terms, rows),
         overlaps=overlaps,
         counts=counts,
         mean_squares=mean_squares,

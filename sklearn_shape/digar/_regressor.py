@@ -194,7 +194,7 @@ n_features + 1), default=None
         coefficients, self.covariance_, self.standard_errors_ = self._surface.expanded()
         self.intercept_, self.coef_ = float(coefficients[0]), coefficients[1:]
         self.powers_ = terms.powers[1:].copy()
-        self.rank_ = problem.marginals.span.shape[1]
+        self.rank_ = problem.by_output.span.shape[1]
         self.weighting_ = fit.rule
         warn_of_missed_exact_rows(data, self._surface.mean)
         return self

@@ -31,7 +31,7 @@ class Solution:
 
     coefficients: FloatArray  # (n_terms,)
     root: FloatArray  # (n_terms, rank): times its transpose, this is (Σ HᵀC⁻¹H)⁻¹
-    misfit: float  # the whitened residuals' sum of squares
+    chi_square: float  # the whitened residuals' sum of squares
     deviance: float  # -2 × the restricted log-likelihood of C, up to a constant
 
 
@@ -75,8 +75,8 @@ def solve_whitened(equations: Iterable[FloatArray], span: FloatArray) -> Solutio
     root = span @ linalg.lapack.dtrtri(factor[:rank, :rank])[0]
     solved = linalg.solve_triangular(factor[:rank, :rank], factor[:rank, -1])
     log_determinant = 2 * np.log(np.abs(np.diag(factor)[:rank])).sum()
-    misfit = np.square(factor[rank:, -1]).sum()
-    return Solution(span @ solved, root, misfit, log_determinant + misfit)
+    chi_square = np.square(factor[rank:, -1]).sum()
+    return Solution(span @ solved, root, chi_square, log_determinant + chi_square)
 
 
 def sampling_root(
@@ -93,14 +93,14 @@ def sampling_root(
     if np.isnan(noise).any():
         return np.full_like(solution.root, np.nan)
     rank = solution.root.shape[1]
-    filling = np.zeros((rank, rank))
+    meat = np.zeros((rank, rank))
     for block in _blocks(terms, rows, covariance):
         true = noise if noise.ndim == 2 else noise[block.rows]
         whitened = block.whiteners @ true @ block.whiteners.swapaxes(1, 2)
         flat = block.matrix.reshape(-1, terms.n_terms) @ solution.root
         mixed = whitened @ flat.reshape(len(whitened), -1, rank)
-        filling += flat.T @ mixed.reshape(flat.shape)
-    return solution.root @ symmetric_root(filling)
+        meat += flat.T @ mixed.reshape(flat.shape)
+    return solution.root @ symmetric_root(meat)
 
 
 def symmetric_root(matrix: FloatArray) -> FloatArray:

@@ -51,7 +51,7 @@ def choose_weighting(problem: Problem, name: str) -> Weighting:
     if noise is None and name != "mle" and len(problem.units) > 1:
         noise = _replicated_noise(problem, name)
     if name == "mle" or noise is None:
-        return Weighting("mle", np.diag(_likeliest_variances(problem)), given)
+        return Weighting("mle", np.diag(_maximum_likelihood_variances(problem)), given)
 
     working = _floored(noise, problem.variance_floor)
     if name == "variance":
@@ -134,18 +134,18 @@ def _replications(
     )
 
 
-def _likeliest_variances(problem: Problem) -> FloatArray:
+def _maximum_likelihood_variances(problem: Problem) -> FloatArray:
     start, floor = problem.mean_squares.copy(), problem.variance_floor
     if len(start) == 1:
         return start
     # An output that the polynomial can interpolate has an unbounded likelihood, so it
-    # keeps the cautious start.
+    # keeps its starting value.
     free = problem.counts > problem.terms.n_lower
     free[0] = problem.counts[0] > problem.terms.n_terms
     if problem.response_variance is not None:
         start[0], free[0] = max(problem.response_variance, floor[0]), False
     totals = np.diag(problem.overlaps)
-    return problem.marginals.likeliest_variances(start, free, totals, floor)
+    return problem.by_output.maximum_likelihood_variances(start, free, totals, floor)
 
 
 def residual_noise(
@@ -153,7 +153,7 @@ def residual_noise(
 ) -> FloatArray:
     """Estimate one run's covariance from a diagonally weighted fit, or give NaN."""
     errors = residuals(problem.terms, problem.rows, coefficients)
-    freedom = problem.counts - problem.marginals.leverages(variances)
+    freedom = problem.counts - problem.by_output.leverages(variances)
     inflation = problem.counts / np.where(freedom > 1e-9, freedom, np.nan)
     overlaps = np.where(problem.overlaps > 0, problem.overlaps, 1.0)
     # Weights below 1 make a row noisier without making it a fraction of a row.
@@ -183,7 +183,7 @@ def _own_or_pooled(problem: Problem, covariances: FloatArray) -> FloatArray:
     Sample covariances of a few runs are too noisy to weigh their own rows by. Their
     mark is that the correlations differ from row to row.
     """
-    rows, terms, span = problem.rows, problem.terms, problem.marginals.span
+    rows, terms, span = problem.rows, problem.terms, problem.by_output.span
     correlations = covariances / outer(standard_deviations(covariances))
     complete = rows.observed.sum(axis=1) == rows.observed.sum(axis=1).max()
     if np.ptp(correlations[complete], axis=0).max() < 1e-6:

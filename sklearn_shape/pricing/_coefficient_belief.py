@@ -75,12 +75,14 @@ class Belief:
         """Return the mean and the variance of the logit at each row of X."""
         mean, variance = np.empty((2, len(X)))
         with np.errstate(over="ignore", invalid="ignore"):
-            pull = self._whiten(self.shift)
+            departure = self._whiten(self.shift)
             # A triangular solve does some twenty products in a step.
-            for piece in pieces(len(X), len(pull) ** 2 // 20 + 20 * len(pull)):
+            for piece in pieces(
+                len(X), len(departure) ** 2 // 20 + 20 * len(departure)
+            ):
                 rows = self.rows(X[piece])
                 whitened = self._whiten(rows.T)
-                mean[piece] = rows @ self.prior_mean + pull @ whitened
+                mean[piece] = rows @ self.prior_mean + departure @ whitened
                 variance[piece] = np.einsum("ij,ij->j", whitened, whitened)
         refuse_overflow(mean, variance)
         return mean, variance

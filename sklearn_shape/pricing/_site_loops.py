@@ -1,7 +1,7 @@
 """Compiled loops of Bayesian logistic regression.
 
 Every update replaces one outcome's likelihood ``expit(w)`` by a Gaussian *site*
-``exp(-precision * w**2 / 2 + pull * w)``. Here ``w`` is the logit of the outcome
+``exp(-precision * w**2 / 2 + site_shift * w)``. Here ``w`` is the logit of the outcome
 that happened, with the belief ``N(mean, variance)`` before that outcome.
 
 The belief on the coefficients' departure from their prior mean has the precision
@@ -50,8 +50,8 @@ def _tilt_narrow(mean: float, variance: float) -> tuple[float, float, float, flo
     slope = miss / mass
     curvature = slope + slope**2 - 2 * miss_squared / mass
     precision = max(curvature / (1 - variance * curvature), 0.0)
-    pull = slope + precision * (mean + variance * slope)
-    return math.log(mass) - _LOG_SQRT_2PI, slope, precision, pull
+    site_shift = slope + precision * (mean + variance * slope)
+    return math.log(mass) - _LOG_SQRT_2PI, slope, precision, site_shift
 
 
 @compiled
@@ -88,8 +88,8 @@ def _tilt_wide(mean: float, variance: float) -> tuple[float, float, float, float
     slope = (step + gap) / variance
     precision = max(1 / (second / mass - step * step) - 1 / variance, 0.0)
     log_scale = -gap * (gap / variance) / 2 - math.log(variance) / 2 - _LOG_SQRT_2PI
-    pull = slope + precision * (peak + step)
-    return math.log(mass) + log_scale, slope, precision, pull
+    site_shift = slope + precision * (peak + step)
+    return math.log(mass) + log_scale, slope, precision, site_shift
 
 
 @compiled
@@ -97,19 +97,19 @@ def _tilt(mean: float, variance: float) -> tuple[float, float, float, float]:
     """Integrate ``expit(w) N(w; mean, variance)``, at any scale.
 
     Returns the log of the integral, its derivative in ``mean``, and the precision
-    and pull of the site that matches the first two moments.
+    and shift of the site that matches the first two moments.
     """
     # expit(w) = exp(w) expit(-w) turns a surprising outcome into an expected one,
     # so that nothing underflows.
     reflect = mean < -variance / 2
     center = -mean - variance if reflect else mean
     if variance <= 1:
-        log_mass, slope, precision, pull = _tilt_narrow(center, variance)
+        log_mass, slope, precision, site_shift = _tilt_narrow(center, variance)
     else:
-        log_mass, slope, precision, pull = _tilt_wide(center, variance)
+        log_mass, slope, precision, site_shift = _tilt_wide(center, variance)
     if reflect:
-        return log_mass + mean + variance / 2, 1 - slope, precision, 1 - pull
-    return log_mass, slope, precision, pull
+        return log_mass + mean + variance / 2, 1 - slope, precision, 1 - site_shift
+    return log_mass, slope, precision, site_shift
 
 
 @compiled
@@ -134,12 +134,12 @@ def _variational_gap(
 
 @compiled
 def site(mean: float, variance: float, rule: int) -> tuple[float, float]:
-    """Return the precision and pull that stand in for one outcome."""
+    """Return the precision and shift that stand in for one outcome."""
     if rule == MOMENTS:
-        _, _, precision, pull = _tilt(mean, variance)
-        return precision, pull
+        _, _, precision, site_shift = _tilt(mean, variance)
+        return precision, site_shift
 
-    # Both variational rules have a pull of 1/2 and a precision in (0, 1/4]. Step
+    # Both variational rules have a shift of 1/2 and a precision in (0, 1/4]. Step
     # down to bracket it, then close in by the Illinois method.
     new = old = math.log(0.25)
     new_gap = old_gap = _variational_gap(new, mean, variance, rule)
@@ -222,28 +222,28 @@ def sweep(
     """Refit each row's site in turn, changing ``root``, ``shift`` and ``sites``.
 
     The logit of outcome ``i`` is ``offsets[i] + rows[i] @ departure``. A new outcome
-    has a site of zeros. Returns how far the belief travelled, in standard deviations.
+    has a site of zeros. Returns how far the belief moved, in standard deviations.
     """
-    travelled = 0.0
+    change = 0.0
     for i in range(len(rows)):
         mean, variance = _marginal(root, shift, rows, i, work)
         rest = 1 - sites[i, 0] * variance
         if rest < 1e-12:  # What the other outcomes say here is lost to rounding.
             continue
         cavity_mean = offsets[i] + (mean - sites[i, 1] * variance) / rest
-        precision, pull = site(cavity_mean, variance / rest, rule)
+        precision, site_shift = site(cavity_mean, variance / rest, rule)
         more_precision = (1 - damping) * (precision - sites[i, 0])
-        more_pull = (1 - damping) * (pull - precision * offsets[i] - sites[i, 1])
+        more_shift = (1 - damping) * (site_shift - precision * offsets[i] - sites[i, 1])
 
         sites[i, 0] += more_precision
-        sites[i, 1] += more_pull
+        sites[i, 1] += more_shift
         for j in range(len(shift)):
-            shift[j] += more_pull * rows[i, j]
+            shift[j] += more_shift * rows[i, j]
             work[0, j] = rows[i, j]
         _add_precision(root, more_precision, work)
-        travelled += abs(more_precision) * variance
-        travelled += abs(more_pull - more_precision * mean) * math.sqrt(variance)
-    return travelled
+        change += abs(more_precision) * variance
+        change += abs(more_shift - more_precision * mean) * math.sqrt(variance)
+    return change
 
 
 @compiled

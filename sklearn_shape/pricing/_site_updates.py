@@ -64,7 +64,7 @@ class Outcomes:
     """Outcomes with the Gaussian sites that stand in for them.
 
     ``rows`` are those of :meth:`Belief.rows`, negated for a loss. ``sites`` holds the
-    precision and the pull that each row adds to the belief.
+    precision and the shift that each row adds to the belief.
     """
 
     rows: FloatArray
@@ -181,8 +181,8 @@ def _propagate(posterior: Posterior, new: Outcomes) -> tuple[Posterior, bool]:
 
     for n_sweeps in range(MAX_SWEEPS):
         damping = 0.0 if n_sweeps < _UNDAMPED_SWEEPS else 0.5
-        travelled = sweep(rows, offsets, sites, _site_loops.MOMENTS, damping)
-        if not travelled > _TOLERANCE:
+        change = sweep(rows, offsets, sites, _site_loops.MOMENTS, damping)
+        if not change > _TOLERANCE:
             break
 
     refitted = [
@@ -193,7 +193,7 @@ def _propagate(posterior: Posterior, new: Outcomes) -> tuple[Posterior, bool]:
         old[turn] = block
     blocks = (*old, *refitted[len(turns) :])
     next_block = turns[-1] + 1 if turns else 0
-    converged = travelled <= _TOLERANCE
+    converged = change <= _TOLERANCE
     return replace(posterior, blocks=blocks, next_block=next_block), converged
 
 

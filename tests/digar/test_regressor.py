@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_shape import DesignPointKFold, DiGARRegressor
-from sklearn_shape.digar import _marginals
+from sklearn_shape.digar import _by_output
 from tests.digar._reference import coefficients, noisy_polynomial
 
 WEIGHTINGS = ["auto", "fixed", "variance", "mle", "gls"]
@@ -230,7 +230,7 @@ def test_bad_options_are_refused_and_leave_the_model_unfitted(options, message):
 
 
 def test_unsettled_weights_are_reported(monkeypatch):
-    monkeypatch.setattr(_marginals, "_MAX_STEPS", 1)
+    monkeypatch.setattr(_by_output, "_MAX_STEPS", 1)
     X, y, g = noisy_polynomial(15)
     with pytest.warns(ConvergenceWarning, match="did not settle"):
         DiGARRegressor().fit(X, y, gradients=g)

@@ -2,7 +2,7 @@
 
 `noise` models those errors, and the fit is generalised least squares under that model.
 Shared errors cancel in differences between points, so it trusts those differences.
-Where the polynomial cannot follow them it is led astray, which shows in the misfit.
+Where the polynomial cannot follow them it is led astray, which shows as lack of fit.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +11,11 @@ import numpy as np
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Observations, pool_ties, repeated_rows
-from sklearn_shape.digar._clusters import clustered_root
+from sklearn_shape.digar._cluster_robust import clustered_root
+from sklearn_shape.digar._correlated_rows import solve_correlated
 from sklearn_shape.digar._equations import whole_rows
 from sklearn_shape.digar._problem import Problem
 from sklearn_shape.digar._solver import Solution, residuals
-from sklearn_shape.digar._stated_covariance import solve_correlated
 from sklearn_shape.digar._weighting import Weighting
 from sklearn_shape.noise import estimate_noise
 from sklearn_shape.numerics import outer
@@ -39,15 +39,15 @@ class SharedFit:
 
 
 def fit_shared(
-    problem: Problem, weighting: Weighting, start: Solution, cautious: bool
+    problem: Problem, weighting: Weighting, start: Solution, test_lack_of_fit: bool
 ) -> SharedFit | None:
     """Improve on `start`, which `weighting` gave; None if that cannot be done.
 
-    With `cautious`, None also where the polynomial plainly does not fit.
+    With `test_lack_of_fit`, None also where the polynomial plainly does not fit.
     """
     if n_points := _count_replicated_points(problem, weighting):
         if _is_affordable(problem, n_points, _MAX_OUTPUTS_OF_POINTS):
-            return _fit_points(problem, cautious)
+            return _fit_points(problem, test_lack_of_fit)
     elif _is_affordable(problem, len(problem.X), _MAX_OUTPUTS_OF_RUNS):
         return _fit_runs(problem, weighting, start)
     return None
@@ -75,10 +75,10 @@ def _is_affordable(problem: Problem, n_rows: int, limit: int) -> bool:
     return n_outputs <= min(limit, _MAX_ENTRIES // problem.terms.n_terms)
 
 
-def _fit_points(problem: Problem, cautious: bool) -> SharedFit | None:
+def _fit_points(problem: Problem, test_lack_of_fit: bool) -> SharedFit | None:
     """Fit the means of replicated points, whose scatter shows what they share."""
     data = _observations(problem, problem.outputs)
-    design, span = pool_ties(data), problem.marginals.span
+    design, span = pool_ties(data), problem.by_output.span
     estimate = estimate_noise(data, design, "pooled", unknown="exact")
     if estimate.is_unknown[0]:
         return None
@@ -86,7 +86,7 @@ def _fit_points(problem: Problem, cautious: bool) -> SharedFit | None:
     fit = solve_correlated(problem.terms, design.points, estimate.means, noise, span)
     # The noise is itself an estimate, so this allows twice what it should explain.
     freedom = noise.observed.sum() - span.shape[1]
-    if cautious and fit.solution.misfit > 2 * freedom + 2:
+    if test_lack_of_fit and fit.solution.chi_square > 2 * freedom + 2:
         return None
     return SharedFit(fit.solution.coefficients, fit.sampling_root(estimate.robust))
 
@@ -109,7 +109,7 @@ def _fit_runs(problem: Problem, weighting: Weighting, start: Solution) -> Shared
     apart = pool_ties(replace(data, X=np.arange(float(n_rows))[:, None]))
     noise = estimate_noise(data, replace(apart, points=problem.X)).noise
 
-    fit = solve_correlated(terms, problem.X, errors, noise, problem.marginals.span)
+    fit = solve_correlated(terms, problem.X, errors, noise, problem.by_output.span)
     scores = np.zeros((labels.max() + 1, fit.influence.shape[2]))
     np.add.at(scores, labels, np.einsum("nkr,nk->nr", fit.influence, fit.residuals))
     return SharedFit(

@@ -22,7 +22,7 @@ _MAX_STEPS = 10_000
 
 
 @dataclass(frozen=True)
-class Marginals:
+class OutputEquations:
     """Equations in the coordinates of `span`, each about one output."""
 
     matrix: FloatArray  # (n_equations, rank)
@@ -36,7 +36,7 @@ class Marginals:
         squares = np.square(np.linalg.qr(weighted)[0]).sum(axis=1)
         return np.bincount(self.output, squares, len(variances)).astype(np.float64)
 
-    def likeliest_variances(
+    def maximum_likelihood_variances(
         self, start: FloatArray, free: BoolArray, totals: FloatArray, floor: FloatArray
     ) -> FloatArray:
         """Alternate a fit with setting `free` variances to mean squared residuals.
@@ -65,7 +65,7 @@ class Marginals:
         return variances
 
 
-def marginals_of(terms: Monomials, rows: Rows) -> Marginals:
+def equations_by_output(terms: Monomials, rows: Rows) -> OutputEquations:
     """Separate `rows` by output, and find which coefficients they determine."""
     matrices, targets = [], []
     for output, observed in enumerate(rows.observed.T):
@@ -88,4 +88,4 @@ def marginals_of(terms: Monomials, rows: Rows) -> Marginals:
     if rank < terms.n_terms:
         span = np.linalg.svd(factor, full_matrices=False)[2][:rank].T
         matrix = matrix @ span
-    return Marginals(matrix, np.concatenate(targets), owners, span)
+    return OutputEquations(matrix, np.concatenate(targets), owners, span)

@@ -47,6 +47,6 @@ def clustered_root(
     if n_outputs <= rank:
         return np.full_like(solution.root, np.nan)
     # Residuals fall short of the errors: across the labels, and across all outputs.
-    shortfall = (1 + 1 / freedom) * (n_outputs - 1) / (n_outputs - rank)
-    widening = np.sqrt(shortfall) * stdtrit(freedom, _LEVEL) / ndtri(_LEVEL)
-    return widening * solution.root @ triangular_factor(scores).T
+    small_sample = (1 + 1 / freedom) * (n_outputs - 1) / (n_outputs - rank)
+    correction = np.sqrt(small_sample) * stdtrit(freedom, _LEVEL) / ndtri(_LEVEL)
+    return correction * solution.root @ triangular_factor(scores).T

@@ -60,10 +60,10 @@ class CorrelatedFit:
 
     def sampling_root(self, noise: Noise | DenseNoise) -> FloatArray:
         """Return a root of the coefficients' covariance if the truth is `noise`."""
-        filling = np.tensordot(
+        meat = np.tensordot(
             self.influence, noise.multiply(self.influence), axes=([0, 1], [0, 1])
         )
-        return self.solution.root @ symmetric_root(filling)
+        return self.solution.root @ symmetric_root(meat)
 
 
 def solve_correlated(
