@@ -2,7 +2,7 @@
 
 `_margins` gives each column a spline, and `_basis` adds products of pairs. `_evidence`
 learns how large each kind of term is, and `_errors` how far the data stray from the
-surface. `_scoring` alternates the two under one `_link`, `_finish` gives the result its
+surface. `_irls` alternates the two under one `_link`, `_mode` gives the result its
 `_shape`, and `_fit` averages over the links.
 """
 

@@ -110,7 +110,7 @@ class Prior:
             evidence, variances = solved.log_evidence, self._updated(solved)
             if min_scale is not None:
                 freedom = max(equations.n_observations - solved.freedoms.sum(), 0.5)
-                scale = max(solved.misfit / freedom, min_scale)
+                scale = max(solved.residual_squares / freedom, min_scale)
         return solved.posterior()
 
     def condition(self, equations: NormalEquations, variances: FloatArray) -> Posterior:
@@ -188,9 +188,9 @@ class _Solved:
 
         self.mean = self._from_white(self.white[:, None])[:, 0]
         fitted = self.mean @ (2 * equations.moments - equations.gram @ self.mean)
-        self.misfit = max(float(equations.squares - fitted), 0.0)
+        self.residual_squares = max(float(equations.squares - fitted), 0.0)
         volume = equations.log_determinant + equations.n_observations * np.log(scale)
-        penalty = self.misfit / scale + self.white @ self.white
+        penalty = self.residual_squares / scale + self.white @ self.white
         self.log_evidence = float(-(penalty + volume) / 2 - occam)
 
     def posterior(self) -> Posterior:

@@ -16,16 +16,16 @@ from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.spline._basis import Basis
 from sklearn_shape.spline._errors import Sample
 from sklearn_shape.spline._evidence import Prior
-from sklearn_shape.spline._finish import Finisher
 from sklearn_shape.spline._interactions import MAX_PRODUCTS, Pair, choose_products
-from sklearn_shape.spline._margins import Kinds, level_margin, spline_margin
-from sklearn_shape.spline._scoring import (
+from sklearn_shape.spline._irls import (
+    Learned,
     Linearized,
-    Outcome,
     State,
     Terms,
     learn,
 )
+from sklearn_shape.spline._margins import Kinds, level_margin, spline_margin
+from sklearn_shape.spline._mode import ConstrainedFitter
 from sklearn_shape.spline._shape import Shape
 from sklearn_shape.spline._surface import Surface
 
@@ -92,9 +92,9 @@ def fit_surface(
             for o in outcomes
         ]
 
-    finisher = Finisher(prior, wanted.shape, sample, terms, report)
+    fitter = ConstrainedFitter(prior, wanted.shape, sample, terms, report)
     weights = _weights(outcomes, _MIN_WEIGHT)
-    fits = [finisher.finish(outcomes[i], weight) for i, weight in weights.items()]
+    fits = [fitter.finish(outcomes[i], weight) for i, weight in weights.items()]
     return Result(
         Surface(basis, tuple(fit.member for fit in fits)),
         sum(fit.member.weight * fit.degrees_of_freedom for fit in fits),
@@ -143,7 +143,7 @@ def _refuse_too_large(sample: Sample, wanted: Specification, n_knots: int) -> No
         )
 
 
-def _weights(outcomes: Sequence[Outcome], least: float) -> dict[int, float]:
+def _weights(outcomes: Sequence[Learned], least: float) -> dict[int, float]:
     """Return the probabilities of the links, without those below `least`."""
     weights = softmax([outcome.posterior.log_evidence for outcome in outcomes])
     kept = np.flatnonzero(weights >= least)

@@ -36,9 +36,9 @@ from sklearn_shape.spline._arguments import (
     refuse_impossible,
     refuse_slopes_of_levels,
 )
-from sklearn_shape.spline._finish import TOLERANCE
 from sklearn_shape.spline._fit import Result, Specification, fit_surface
 from sklearn_shape.spline._link import candidate_bends
+from sklearn_shape.spline._mode import TOLERANCE
 from sklearn_shape.spline._standardize import Standardized, standardize
 
 

@@ -8,7 +8,7 @@ least of them. The shape therefore holds for all values of the partners if
 
     own coefficient + Σ over the partners of the least term ≥ 0.
 
-`_program` finds the mode under these constraints. What violation it leaves is then
+`_qp` finds the mode under these constraints. What violation it leaves is then
 added back to the column's own coefficients, so the shape holds to rounding in any case.
 """
 
@@ -21,7 +21,7 @@ import numpy as np
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.spline._basis import Basis
 from sklearn_shape.spline._evidence import Posterior
-from sklearn_shape.spline._program import Minima, solve_program
+from sklearn_shape.spline._qp import Minima, solve_program
 
 
 @dataclass(frozen=True)

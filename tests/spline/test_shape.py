@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape import ShapeSplineRegressor
-from sklearn_shape.spline import _finish, _program
+from sklearn_shape.spline import _mode, _qp
 from sklearn_shape.spline._shape import constrained_mode
 
 SIGNS = {True: 1, False: -1, "convex": 1, "concave": -1, None: 0}
@@ -62,7 +62,7 @@ def test_the_shape_holds_near_and_far(seed, contradicted):
 
 
 def test_a_solver_cut_short_warns_and_still_gives_the_shape(monkeypatch):
-    monkeypatch.setitem(_program._OPTIONS, "maxiters", 1)
+    monkeypatch.setitem(_qp._OPTIONS, "maxiters", 1)
     _, increasing, curvature = SHAPES[2]
     X, y = table(0, contradicted=True)
     model = ShapeSplineRegressor(increasing=increasing, curvature=curvature)
@@ -100,7 +100,7 @@ def test_with_fixed_variances_the_fit_is_that_of_a_plain_program(
 ):
     calls = []
     monkeypatch.setattr(
-        _finish, "constrained_mode", lambda *a: calls.append(a) or constrained_mode(*a)
+        _mode, "constrained_mode", lambda *a: calls.append(a) or constrained_mode(*a)
     )
     rng = np.random.default_rng(0)
     X = rng.uniform(0, 1, (120, 3)) * [4, 3, 2] // 1

@@ -142,7 +142,7 @@ class Linearized:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Learned:
     """The state after some passes, and the posterior of the last."""
 
     state: State
@@ -154,7 +154,7 @@ class Outcome:
 
 def learn(
     prior: Prior, terms: Terms, state: State, tick: Callable[[], None]
-) -> Outcome:
+) -> Learned:
     """Learn the variances and errors, until the fit moves little beside its error.
 
     They need not settle: the final fit is the exact mode for whatever they come to.
@@ -177,7 +177,7 @@ def learn(
         if start is not None and (
             passes == _MAX_PASSES or _movement(posterior, start) < _SETTLED
         ):
-            return Outcome(state, posterior, start)
+            return Learned(state, posterior, start)
         state = _with_new_errors(problem, state, posterior)
 
 

@@ -166,17 +166,17 @@ class _System:
         def by_constraint(values: FloatArray) -> FloatArray:
             return np.bincount(self.owners, values, len(sums)).astype(np.float64)
 
-        stiffness = 1 / (1 / weights[: len(sums)] + by_constraint(1 / totals))
-        scaled = sums * np.sqrt(stiffness)[:, None]
+        schur_weights = 1 / (1 / weights[: len(sums)] + by_constraint(1 / totals))
+        scaled = sums * np.sqrt(schur_weights)[:, None]
         matrix += scaled.T @ scaled
         factor = jittered_cholesky(matrix)
 
         def solve(right: FloatArray) -> FloatArray:
             on_w, on_t = np.split(right, [len(factor)])
-            stretch = by_constraint(on_t / totals)
-            reduced = on_w + means.T @ on_t - (stiffness * stretch) @ sums
+            offsets = by_constraint(on_t / totals)
+            reduced = on_w + means.T @ on_t - (schur_weights * offsets) @ sums
             w = linalg.cho_solve((factor, True), reduced, check_finite=False)
-            tension = stiffness * (sums @ w + stretch)
-            return np.append(w, means @ w + (on_t - tension[self.owners]) / totals)
+            multipliers = schur_weights * (sums @ w + offsets)
+            return np.append(w, means @ w + (on_t - multipliers[self.owners]) / totals)
 
         return solve

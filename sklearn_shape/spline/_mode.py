@@ -17,8 +17,8 @@ import numpy as np
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.spline._errors import Sample
 from sklearn_shape.spline._evidence import NormalEquations, Posterior, Prior
+from sklearn_shape.spline._irls import Learned, Linearized, State, Terms
 from sklearn_shape.spline._link import mean_and_rate, trusted_share
-from sklearn_shape.spline._scoring import Linearized, Outcome, State, Terms
 from sklearn_shape.spline._shape import Shape, constrained_mode, end_slopes
 from sklearn_shape.spline._surface import Member
 
@@ -28,7 +28,7 @@ _ENTRIES_AT_ONCE = 1 << 21
 _LIKELY = 0.5  # the standard errors by which a misfit must show, to widen the intervals
 # A random walk of the slope has the variance 1/420 about its line over a unit range,
 # and 1/3 at one range beyond. Half of a "ranks" component is such a walk.
-_NOVELTY = {"levels": 1.0, "bends": 140.0, "ranks": 70.0}
+_EXTRAPOLATION_VARIANCE = {"levels": 1.0, "bends": 140.0, "ranks": 70.0}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Finished:
 
 
 @dataclass(frozen=True)
-class Finisher:
+class ConstrainedFitter:
     """Finishes fits that were learned on `terms`: all of `sample`, or a part of it."""
 
     prior: Prior
@@ -50,7 +50,7 @@ class Finisher:
     terms: Terms
     report: Callable[[str], None]
 
-    def finish(self, outcome: Outcome, weight: float) -> Finished:
+    def finish(self, outcome: Learned, weight: float) -> Finished:
         """Find the mode under the shape, by Gauss–Newton steps."""
         prior, state, posterior = self.prior, outcome.state, outcome.posterior
         start, matrix = state.coefficients, self.terms.matrix[:, 0]
@@ -78,7 +78,7 @@ class Finisher:
         for (column, kind), variance in zip(
             prior.names, posterior.variances, strict=False
         ):
-            novelty[column] += _NOVELTY.get(kind, 0.0) * variance
+            novelty[column] += _EXTRAPOLATION_VARIANCE.get(kind, 0.0) * variance
         member = Member(
             weight,
             state.bend,
