@@ -11,7 +11,7 @@ from sklearn_shape.approximation import (
 )
 from sklearn_shape.compose import ChainRuleRegressor
 from sklearn_shape.convex import ConvexRegressor
-from sklearn_shape.data import DesignPointKFold, SampleCovariance
+from sklearn_shape.data import DesignPointKFold, FarInputWarning, SampleCovariance
 from sklearn_shape.digar import DiGARRegressor
 from sklearn_shape.isotonic import IsotonicGLS, isotonic_gls
 from sklearn_shape.kriging import GESKRegressor, StochasticKrigingRegressor
@@ -26,7 +26,7 @@ from sklearn_shape.selection import (
     SelectionPrior,
 )
 from sklearn_shape.spline import ShapeSplineRegressor
-from sklearn_shape.storage import load_policy, save_policy
+from sklearn_shape.storage import load_model, load_policy, save_model, save_policy
 
 __version__ = "0.3.0"
 
@@ -37,6 +37,7 @@ __all__ = [
     "ConvexRegressor",
     "DesignPointKFold",
     "DiGARRegressor",
+    "FarInputWarning",
     "GESKRegressor",
     "GradientContradictionWarning",
     "IsotonicGLS",
@@ -53,8 +54,10 @@ __all__ = [
     "approximation_assisted_mean",
     "biased_control_variate_mean",
     "isotonic_gls",
+    "load_model",
     "load_policy",
     "minimize_simulation",
+    "save_model",
     "save_policy",
     "summarize_replications",
 ]

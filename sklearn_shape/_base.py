@@ -5,14 +5,27 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from sklearn_shape import _state
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
+#: The library's own estimators, by the names under which they are saved.
+ESTIMATORS: dict[str, type["ShapeEstimator"]] = {}
+
 
 class ShapeEstimator(BaseEstimator):
-    """An estimator whose pickles hold plain data under a format number."""
+    """An estimator whose pickles hold plain data under a format number.
+
+    If a saved copy could go on otherwise than the original, as with a seed that is not
+    yet drawn, the class settles that in ``_prepare_to_save()``.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("sklearn_shape."):
+            ESTIMATORS[cls.__name__] = cls
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = _state.to_plain(dict(super().__getstate__()))
@@ -29,29 +42,35 @@ class ShapeEstimator(BaseEstimator):
         super().__setstate__(_state.from_plain(attributes))
 
 
-SAVABLE: dict[str, type[ShapeEstimator]] = {}
-
 Savable = TypeVar("Savable", bound=type[ShapeEstimator])
+SAVABLE = ESTIMATORS
 
 
 def savable(policy_class: Savable) -> Savable:
-    """Let `save_policy` take this class, under a name that must never change.
-
-    If a copy could go on otherwise than the original, as with a seed that is not yet
-    drawn, the class settles that in ``_prepare_to_save()``.
-    """
-    SAVABLE[policy_class.__name__] = policy_class
+    """Do nothing: every estimator can be saved."""
     return policy_class
 
 
-def state_to_save(policy: ShapeEstimator) -> dict[str, Any]:
-    """Return the attributes, as plain data, from which a policy goes on as it would."""
-    if hasattr(policy, "_prepare_to_save"):
-        policy._prepare_to_save()
-    attributes = policy.__getstate__()["attributes"]
-    # scikit-learn's own object, which belongs to the pipeline around the policy.
-    attributes.pop("_metadata_request", None)
-    return attributes
+def state_to_save(estimator: ShapeEstimator) -> dict[str, Any]:
+    """Return the attributes, as plain data, from which it goes on as it would."""
+    if hasattr(estimator, "_prepare_to_save"):
+        estimator._prepare_to_save()
+    attributes = estimator.__getstate__()["attributes"]
+    # Requests for metadata are scikit-learn's objects, and concern the pipeline around.
+    return {
+        name: value
+        for name, value in attributes.items()
+        if not isinstance(value, MetadataRequest)
+    }
+
+
+def from_saved_state(name: str, version: int, state: dict[str, Any]) -> Any:
+    """Return the estimator of that name, from its `state_to_save` of any format."""
+    kind = ESTIMATORS[name]
+    estimator = kind.__new__(kind)
+    estimator.__setstate__({"format": version, "attributes": state})
+    estimator.get_params()  # Fails if one is missing.
+    return estimator
 
 
 def atomic(method: Method) -> Method:

@@ -12,8 +12,10 @@ from typing import Any, TypeVar
 FORMAT_VERSION = 3
 
 Migration = Callable[[dict[str, Any]], dict[str, Any]]
-# By the format that each reads, and the name of the estimator's class.
+# By the format that each reads, and the name of the estimator's class or _EVERY_CLASS.
 MIGRATIONS: dict[tuple[int, str], Migration] = {}
+
+_EVERY_CLASS = "*"
 
 RECORDS: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
@@ -37,11 +39,13 @@ def migration(version: int, *class_names: str) -> Callable[[Migration], Migratio
     """Register the step that takes these estimators from `version` to the next format.
 
     It gets the attributes as plain data, with each record as a dict. An estimator
-    without a step stores the same in both formats.
+    without a step stores the same in both formats. A step that names no class is for
+    all of them, and comes before their own.
     """
 
     def register(step: Migration) -> Migration:
-        MIGRATIONS.update({(version, name): step for name in class_names})
+        for name in class_names or [_EVERY_CLASS]:
+            MIGRATIONS[version, name] = step
         return step
 
     return register
@@ -76,8 +80,9 @@ def migrate(class_name: str, state: Mapping[str, Any], version: int) -> dict[str
     refuse_newer_format(f"This {class_name}", version)
     state = dict(state)
     for older in range(version, FORMAT_VERSION):
-        if step := MIGRATIONS.get((older, class_name)):
-            state = step(state)
+        for name in (_EVERY_CLASS, class_name):
+            if step := MIGRATIONS.get((older, name)):
+                state = step(state)
     return state
 
 

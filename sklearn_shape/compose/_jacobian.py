@@ -13,6 +13,7 @@ import numpy as np
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 
 Transform = Callable[[FloatArray], FloatArray]
 
@@ -23,7 +24,6 @@ _TOLERANCE = 1e-10
 _ROUNDING = 4 * np.finfo(np.float64).eps
 # Slopes this small beside the average one are judged by their absolute error.
 _FLAT = 1e-9
-_ENTRIES_AT_ONCE = 1 << 20
 
 
 @stored("compose.extent")
@@ -55,9 +55,7 @@ def jacobians(
 ) -> Iterator[Jacobians]:
     """Differentiate `transform` at every row of X, a block of rows at a time."""
     n_features = X.shape[1]
-    step = max(1, _ENTRIES_AT_ONCE // (n_features * len(extent.output_width)))
-    for start in range(0, len(X), step):
-        rows = slice(start, start + step)
+    for rows in pieces(len(X), n_features * len(extent.output_width), MEMORY_ENTRIES):
         base = transform(X[rows])
         # A trial step that meets a pole gives no estimate, and a shorter one follows.
         with np.errstate(all="ignore"):

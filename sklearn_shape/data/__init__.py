@@ -10,9 +10,9 @@ from typing import Any
 from sklearn_shape.data._arrays import (
     as_counts,
     as_float_array,
-    as_matrix,
     as_vector,
 )
+from sklearn_shape.data._classes import check_labels, find_classes, find_positives
 from sklearn_shape.data._covariance import (
     MAX_CORRELATED_ROWS,
     SampleCovariance,
@@ -21,7 +21,9 @@ from sklearn_shape.data._covariance import (
 )
 from sklearn_shape.data._directions import Increasing, resolve_directions
 from sklearn_shape.data._distinct import repeated_rows, unique_rows
+from sklearn_shape.data._far_inputs import FarInputWarning
 from sklearn_shape.data._inner import fit_weighted, takes_any_argument, weight_arguments
+from sklearn_shape.data._json import from_json, to_json
 from sklearn_shape.data._lattice import Grid, find_grid
 from sklearn_shape.data._missed_rows import warn_of_missed_exact_rows
 from sklearn_shape.data._observations import (
@@ -40,11 +42,17 @@ from sklearn_shape.data._parameters import (
     check_number,
     check_option,
     check_seed,
+    find_column,
     numbers_per_column,
     one_per_column,
 )
 from sklearn_shape.data._pooling import Design, pool_ties
+from sklearn_shape.data._reader import as_matrix, read_like, read_table
 from sklearn_shape.data._scaling import Scaling
+from sklearn_shape.data._schema import Schema
+from sklearn_shape.data._space import SearchSpace
+from sklearn_shape.data._space_design import fill_space, sample_space
+from sklearn_shape.data._space_inputs import Categorical, Integer, Real
 from sklearn_shape.data._split import DesignPointKFold
 from sklearn_shape.data._tables import (
     as_table,
@@ -56,13 +64,19 @@ from sklearn_shape.data._tables import (
 
 __all__ = [
     "MAX_CORRELATED_ROWS",
+    "Categorical",
     "Design",
     "DesignPointKFold",
+    "FarInputWarning",
     "Grid",
     "Increasing",
+    "Integer",
     "Observations",
+    "Real",
     "SampleCovariance",
     "Scaling",
+    "Schema",
+    "SearchSpace",
     "as_counts",
     "as_float_array",
     "as_matrix",
@@ -73,6 +87,7 @@ __all__ = [
     "check_features",
     "check_flag",
     "check_integer",
+    "check_labels",
     "check_number",
     "check_observations",
     "check_option",
@@ -81,19 +96,28 @@ __all__ = [
     "check_seed",
     "check_target",
     "column_names",
+    "fill_space",
+    "find_classes",
+    "find_column",
     "find_grid",
+    "find_positives",
     "fit_weighted",
     "fitted_names",
     "frame_library",
+    "from_json",
     "like_table",
     "numbers_per_column",
     "one_per_column",
     "pool_ties",
+    "read_like",
+    "read_table",
     "refuse_other_width",
     "repeated_rows",
     "resolve_directions",
+    "sample_space",
     "shrunk_covariance",
     "takes_any_argument",
+    "to_json",
     "unique_rows",
     "warn_of_missed_exact_rows",
     "weight_arguments",

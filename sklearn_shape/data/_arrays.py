@@ -7,6 +7,7 @@ in the messages are fixed by scikit-learn's estimator checks.
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils import check_array
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
@@ -16,13 +17,6 @@ def as_float_array(values: Any, name: str, *, allow_nan: bool = False) -> FloatA
     """Return `values`, of any shape, as finite float64 numbers."""
     array = to_float(values, name)
     refuse_non_finite(array, name, allow_nan=allow_nan)
-    return array
-
-
-def as_matrix(values: Any, name: str = "X") -> FloatArray:
-    """Return `values` as a finite matrix with at least one row and one column."""
-    array = as_float_array(values, name)
-    refuse_non_matrix(array, name)
     return array
 
 
@@ -93,7 +87,7 @@ def refuse_other_shape(
         )
 
 
-def refuse_non_matrix(array: FloatArray, name: str) -> None:
+def refuse_non_matrix(array: NDArray[Any], name: str) -> None:
     """Raise unless `array` has two axes, neither of them empty."""
     if array.ndim != 2:
         raise ValueError(
@@ -122,4 +116,8 @@ def _plain(values: Any) -> Any:
 
 
 def _locate(bad: BoolArray) -> str:
-    return f", first in row {np.argwhere(bad)[0, 0]}" if bad.ndim else ""
+    if not bad.ndim:
+        return ""
+    place = np.argwhere(bad)[0]
+    column = f". It is in column {place[1]}" if bad.ndim == 2 else ""
+    return f", first in row {place[0]}{column}"

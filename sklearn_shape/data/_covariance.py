@@ -7,11 +7,16 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data._arrays import as_float_array, refuse_other_shape
-from sklearn_shape.numerics import outer, standard_deviations, try_cholesky
+from sklearn_shape.numerics import (
+    MEMORY_ENTRIES,
+    outer,
+    pieces,
+    standard_deviations,
+    try_cholesky,
+)
 
 # In correlation units. Wide enough for a matrix that passed through float32.
 _ROUNDING = 1e-6
-_ENTRIES_AT_ONCE = 1 << 20
 _STRIP = 64  # rows of a large matrix that stay in the processor's cache
 # One matrix takes 0.8 GB at this size, and a fit holds several.
 MAX_CORRELATED_ROWS = 10_000
@@ -88,13 +93,12 @@ def check_covariance(values: Any, name: str, size: int) -> FloatArray:
 
 def refuse_non_covariance(stack: FloatArray, name: str) -> None:
     """Raise unless each matrix of `stack` is symmetric and positive semidefinite."""
-    step = max(1, _ENTRIES_AT_ONCE // stack[0].size)
-    for start in range(0, len(stack), step):
-        block = stack[start : start + step]
+    for piece in pieces(len(stack), stack[0].size, MEMORY_ENTRIES):
+        block = stack[piece]
         if _covariance_fault(block) is not None:
             row, fault = next(
                 (row, fault)
-                for row, matrix in enumerate(block, start)
+                for row, matrix in enumerate(block, piece.start)
                 if (fault := _covariance_fault(matrix[None])) is not None
             )
             where = f"[{row}]" if len(stack) > 1 else ""

@@ -67,4 +67,5 @@ def _rank_regression_signs(data: Observations) -> IntArray:
 def _ranks(values: FloatArray, weights: FloatArray) -> FloatArray:
     labels = unique_rows(values[:, None])[1]
     totals = np.bincount(labels, weights)
-    return (np.cumsum(totals) - totals / 2)[labels]
+    ranks, is_missing = (np.cumsum(totals) - totals / 2)[labels], np.isnan(values)
+    return np.where(is_missing, weights[~is_missing].sum() / 2, ranks)

@@ -12,8 +12,12 @@ def unique_rows(X: FloatArray) -> tuple[FloatArray, IntArray]:
     """Return the distinct rows in lexicographic order, and each row's place in them.
 
     This is `numpy.unique(X, axis=0, return_inverse=True)`, many times faster: it
-    sorts plain columns, and stops at the first that tells all rows apart.
+    sorts plain columns, and stops at the first that tells all rows apart. Missing cells
+    are equal to each other, and come last.
     """
+    if (is_missing := np.isnan(X)).any():
+        rows, labels = unique_rows(np.where(is_missing, np.inf, X))
+        return np.where(rows == np.inf, np.nan, rows), labels
     if X.shape[1] == 1:
         levels, labels = rank_values(X[:, 0])
         return levels[:, None], labels
@@ -25,6 +29,8 @@ def unique_rows(X: FloatArray) -> tuple[FloatArray, IntArray]:
 
 def repeated_rows(X: FloatArray) -> IntArray | None:
     """Return each row's place among the distinct rows, or None if no two are equal."""
+    if (is_missing := np.isnan(X)).any():
+        X = np.where(is_missing, sys.float_info.max, X)
     first = X[:, 0]
     # A plain sort is several times faster than ranking, and settles scattered data.
     if (first[1:] != first[:-1]).all() and np.diff(np.sort(first)).all():

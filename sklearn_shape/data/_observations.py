@@ -14,17 +14,17 @@ from sklearn_shape.data._arrays import (
     as_float_array,
     as_vector,
     refuse_negative,
-    refuse_non_finite,
-    refuse_non_matrix,
     refuse_other_shape,
-    to_float,
 )
+from sklearn_shape.data._far_inputs import warn_of_far_inputs
 from sklearn_shape.data._gradients import check_gradients, warn_of_repeated_columns
+from sklearn_shape.data._reader import read_like, read_table, warn_of_other_ticks
 from sklearn_shape.data._rounding import (
     column_precisions,
     merge_roundings,
-    round_to_levels,
+    round_to_anchors,
 )
+from sklearn_shape.data._schema import Schema
 from sklearn_shape.data._stated_noise import (
     check_joint_covariance,
     check_noise_covariance,
@@ -102,20 +102,29 @@ def check_observations(
     *,
     reset: bool = True,
     between_rows: bool = False,
+    categorical: Any = None,
+    allow_missing: bool = False,
+    keep_anchors: bool = True,
+    warn_far: bool = False,
 ) -> Observations:
     """Validate the arguments of `fit`.
 
-    Values of X that differ only by rounding come back equal. X's width, column names
-    and levels are recorded on `estimator`, or with `reset=False` compared with the
-    recorded ones. Functions pass None for the estimator. With `between_rows`,
-    `joint_covariance` may also relate different rows.
+    Values of X that differ only by rounding come back equal. X's width, column names,
+    schema and anchors are recorded on `estimator`, or with `reset=False` compared with
+    the recorded ones. Functions pass None for the estimator.
+
+    An estimator says what it takes. `categorical` and `allow_missing` are those of
+    `read_table`. With `between_rows`, `joint_covariance` may also relate different
+    rows. A policy, which finds rows among its own, needs no `keep_anchors`. A fit that
+    one far input can spoil asks for `warn_far`.
     """
-    points = _read_features(estimator, X, reset=reset)
-    known = None if reset else getattr(estimator, "_levels", None)
-    points, levels = merge_roundings(points, column_precisions(X, points), known)
-    # A policy finds rows among its own alternatives, and saves only what it learned.
-    if estimator is not None and not hasattr(estimator, "recommend"):
-        estimator._levels = levels
+    points, schema = _read_features(estimator, X, reset, categorical, allow_missing)
+    known = None if reset else getattr(estimator, "_anchors", None)
+    filled, is_missing = _fill_gaps(points, schema)
+    filled, anchors = merge_roundings(filled, column_precisions(X, points), known)
+    points = _reopen_gaps(filled, is_missing)
+    if estimator is not None and keep_anchors and not hasattr(estimator, "recommend"):
+        estimator._anchors = anchors
     n_rows = len(points)
     responses = check_target(y, n_rows)
     weights = check_sample_weight(sample_weight, n_rows)
@@ -155,7 +164,12 @@ def check_observations(
     )
     if not weights.all():
         observations = observations.subset(weights > 0)
+    if warn_far:
+        warn_of_far_inputs(points, weights, column_names(X))
     if estimator is not None and reset:
+        if schema.levels:
+            estimator._schema, used = schema.without_unused(observations.X)
+            observations = replace(observations, X=used)
         _warn_of_wrappers(observations)
     return observations
 
@@ -176,32 +190,65 @@ def check_queries(estimator: BaseEstimator, X: Any) -> FloatArray:
 
 
 def check_features(
-    estimator: BaseEstimator | None, X: Any, *, reset: bool
+    estimator: BaseEstimator | None,
+    X: Any,
+    *,
+    reset: bool,
+    categorical: Any = None,
+    allow_missing: bool = False,
 ) -> FloatArray:
-    """Validate X alone, and record or compare its width and column names.
+    """Validate X alone, and record or compare its width, column names and schema.
 
     Values that differ only by rounding come back equal: to each other with `reset`,
     and otherwise to those that `check_observations` saw.
     """
-    points = _read_features(estimator, X, reset=reset)
-    if reset:
-        return merge_roundings(points, column_precisions(X, points))[0]
-    levels = getattr(estimator, "_levels", None)
-    if levels is None:
+    points, schema = _read_features(estimator, X, reset, categorical, allow_missing)
+    anchors = getattr(estimator, "_anchors", None)
+    if not reset and anchors is None:
         return points
-    return round_to_levels(points, column_precisions(X, points), levels)
+    filled, is_missing = _fill_gaps(points, schema)
+    precisions = column_precisions(X, points)
+    if reset or anchors is None:
+        return _reopen_gaps(merge_roundings(filled, precisions)[0], is_missing)
+    if schema.counts_ticks:
+        warn_of_other_ticks(X, points, anchors)
+    return _reopen_gaps(round_to_anchors(filled, precisions, anchors), is_missing)
 
 
 def _read_features(
-    estimator: BaseEstimator | None, X: Any, *, reset: bool
-) -> FloatArray:
-    points = to_float(X, "X")
-    refuse_non_matrix(points, "X")
-    if estimator is not None:
-        # Before the values: wrong column names explain NaN better than the reverse.
+    estimator: BaseEstimator | None,
+    X: Any,
+    reset: bool,
+    categorical: Any,
+    allow_missing: bool,
+) -> tuple[FloatArray, Schema]:
+    # Before the values: wrong column names explain a bad cell better than the reverse.
+    is_checked = estimator is None or hasattr(X, "columns")
+    if estimator is not None and is_checked:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-    refuse_non_finite(points, "X")
-    return points
+    schema = None if reset else getattr(estimator, "_schema", None)
+    if schema is None:
+        points, schema = read_table(
+            X, categorical=categorical, allow_missing=allow_missing
+        )
+    else:
+        points = read_like(schema, X)
+    if not is_checked:
+        validate_data(estimator, points, reset=reset, skip_check_array=True)
+    if estimator is not None and reset:
+        estimator._schema = schema
+    return points, schema
+
+
+def _fill_gaps(X: FloatArray, schema: Schema) -> tuple[FloatArray, BoolArray | None]:
+    """Put a value of the same column in each missing cell, and mark those cells."""
+    if not schema.allow_missing or not (is_missing := np.isnan(X)).any():
+        return X, None
+    return np.where(is_missing, np.nan_to_num(np.fmin.reduce(X)), X), is_missing
+
+
+def _reopen_gaps(X: FloatArray, is_missing: BoolArray | None) -> FloatArray:
+    return X if is_missing is None else np.where(is_missing, np.nan, X)
 
 
 def refuse_other_width(estimator: BaseEstimator, X: FloatArray, width: int) -> None:

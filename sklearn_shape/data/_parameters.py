@@ -110,6 +110,18 @@ def one_per_column(
     return [value] * n_features
 
 
+def find_column(
+    entry: Any, name: str, n_columns: int, names: Sequence[str] | None
+) -> int:
+    """Return the position of a column that an argument gives by name or place."""
+    if isinstance(entry, str) and names and entry in names:
+        return list(names).index(entry)
+    if isinstance(entry, numbers.Integral) and entry in range(n_columns):
+        return int(entry)
+    known = f"the columns {list(names)}" if names else f"{n_columns} unnamed column(s)"
+    raise ValueError(f"{name} names the column {entry!r}, but X has {known}.")
+
+
 def numbers_per_column(
     value: Any,
     name: str,

@@ -12,13 +12,18 @@ from scipy import linalg
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data._distinct import unique_rows
 from sklearn_shape.data._observations import Observations
-from sklearn_shape.numerics import covariance_roots, jittered_cholesky, outer
+from sklearn_shape.numerics import (
+    MEMORY_ENTRIES,
+    covariance_roots,
+    jittered_cholesky,
+    outer,
+    pieces,
+)
 
 # Exact rows may differ by this share of y's range before they contradict each other.
 _AGREEMENT = 1e-7
 # Stands in for a zero variance, relative to the smallest positive one.
 _RIDGE = 1e-10
-_ROWS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -156,7 +161,8 @@ def _pool_joint_covariance(
     residuals = data.outputs - means[labels]
     floor = _RIDGE * np.min(variances, axis=0, where=variances > 0, initial=1.0)
     tied = np.flatnonzero(~alone)
-    for rows in np.split(tied, range(_ROWS_AT_ONCE, len(tied), _ROWS_AT_ONCE)):
+    for piece in pieces(len(tied), covariances[0].size, MEMORY_ENTRIES):
+        rows = tied[piece]
         observed = ~np.isnan(residuals[rows])
         scaled = covariances[rows] / data.weights[rows, None, None]
         precisions = _invert(

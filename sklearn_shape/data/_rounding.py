@@ -9,8 +9,8 @@ equal values is constant. Neighbouring values are the same if one of these holds
   from all others. That is what cancellation leaves, as in 0.1 + 0.2 - 0.3.
 
 A chain of close values that is longer than that in all is a fine scale, and stays as it
-is. So do whole numbers, which carry no rounding. A column's distinct values are its
-*levels*, and a query within rounding of a level is moved to it.
+is. So do whole numbers, which carry no rounding. A model remembers each column's
+distinct values as its *anchors*, and a query within rounding of one is moved to it.
 """
 
 import math
@@ -21,7 +21,7 @@ import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 
-Levels: TypeAlias = tuple[FloatArray, ...]  # for each column, rising
+Anchors: TypeAlias = tuple[FloatArray, ...]  # for each column, rising
 
 # As shares of a value. Data in float32 have fewer digits to spare.
 _DOUBLE = 16 * float(np.finfo(np.float64).eps)
@@ -33,8 +33,8 @@ _LEAST_RESIDUE = 1e-6  # in tolerances: a finer gap is no work of those larger v
 # A longer column is first judged by a sample, and left alone if that is scattered.
 _MAX_ROWS_TO_SORT = 1 << 16
 _SAMPLE = 1 << 14
-# A model remembers only the ends of a column with more levels.
-_MAX_LEVELS = 1 << 12
+# A model remembers only the ends of a column with more anchors.
+_MAX_ANCHORS = 1 << 12
 _N_BINS = 1 << 17
 
 
@@ -54,24 +54,24 @@ def _precision(kind: Any) -> float:
 
 @np.errstate(over="ignore")  # a gap that overflows is wide enough
 def merge_roundings(
-    X: FloatArray, precisions: list[float], known: Levels | None = None
-) -> tuple[FloatArray, Levels]:
-    """Give values that are the same one number, and return the columns' levels too.
+    X: FloatArray, precisions: list[float], known: Anchors | None = None
+) -> tuple[FloatArray, Anchors]:
+    """Give values that are the same one number, and return the columns' anchors too.
 
-    Values that are the same as a `known` level take that. X is copied if it changes.
+    Values that are the same as a `known` anchor take that. X is copied if it changes.
     """
     if known is not None:
-        X = round_to_levels(X, precisions, known)
+        X = round_to_anchors(X, precisions, known)
     elif len(X) == 1:  # as in every step of a policy's loop
         return X, tuple(X.T.copy())
     sample = None
     if len(X) > _MAX_ROWS_TO_SORT:
         rows = np.random.default_rng(0).integers(len(X), size=_SAMPLE)
         sample = X[np.sort(rows)]
-    merged, levels = X, []
+    merged, anchors = X, []
     for column, precision in enumerate(precisions):
         if sample is not None and _is_scattered(sample[:, column], precision):
-            levels.append(np.empty(0))
+            anchors.append(np.empty(0))
             continue
         values = _distinct(np.ascontiguousarray(X[:, column]))
         targets = _representatives(values, precision)
@@ -81,17 +81,17 @@ def merge_roundings(
         if known is not None:
             targets = np.append(targets, known[column])
         kept = values if targets is values else _distinct(targets)
-        levels.append(kept if len(kept) <= _MAX_LEVELS else kept[[0, -1]])
-    return merged, tuple(levels)
+        anchors.append(kept if len(kept) <= _MAX_ANCHORS else kept[[0, -1]])
+    return merged, tuple(anchors)
 
 
 @np.errstate(over="ignore")
-def round_to_levels(
-    X: FloatArray, precisions: list[float], levels: Levels
+def round_to_anchors(
+    X: FloatArray, precisions: list[float], anchors: Anchors
 ) -> FloatArray:
-    """Move each value that is the same as a level to it. X is copied if it changes."""
+    """Move each value that is the same as an anchor to it. A changed X is a copy."""
     rounded = X
-    for column, (own, precision) in enumerate(zip(levels, precisions, strict=True)):
+    for column, (own, precision) in enumerate(zip(anchors, precisions, strict=True)):
         if not own.size:
             continue
         rows = _rows_near(X[:, column], own)
@@ -106,7 +106,7 @@ def round_to_levels(
         steps = np.diff(own, prepend=-np.inf, append=np.inf)
         room = np.minimum(steps[places], steps[places + 1])
         is_same = _are_same(values, nearest, room, _magnitude(own), precision)
-        # Among levels that are finer than rounding, a value between two is meant so.
+        # Among anchors that are finer than rounding, a value between two is meant so.
         is_same &= (gaps <= room / 4) | (precision == _SINGLE)
         if is_same.any():
             rounded = X.copy() if rounded is X else rounded
@@ -114,18 +114,18 @@ def round_to_levels(
     return rounded
 
 
-def _reach(levels: FloatArray) -> float:
-    """Bound how far any rule lets a value lie from one of the rising `levels`."""
-    return 2 * _SINGLE * max(-float(levels[0]), float(levels[-1]), _TINY[_SINGLE])
+def _reach(anchors: FloatArray) -> float:
+    """Bound how far any rule lets a value lie from one of the rising `anchors`."""
+    return 2 * _SINGLE * max(-float(anchors[0]), float(anchors[-1]), _TINY[_SINGLE])
 
 
-def _rows_near(values: FloatArray, levels: FloatArray) -> IntArray:
+def _rows_near(values: FloatArray, anchors: FloatArray) -> IntArray:
     """Rule out most of many values by a table of bins, far faster than a search."""
-    reach = _reach(levels)
-    width = max((float(levels[-1]) - float(levels[0])) / _N_BINS, reach)
-    if len(values) < _MAX_LEVELS or not sys.float_info.min < width < math.inf:
+    reach = _reach(anchors)
+    width = max((float(anchors[-1]) - float(anchors[0])) / _N_BINS, reach)
+    if len(values) < _MAX_ANCHORS or not sys.float_info.min < width < math.inf:
         return np.arange(len(values))
-    low, high = levels[0] - 3 * width, levels[-1] + 3 * width
+    low, high = anchors[0] - 3 * width, anchors[-1] + 3 * width
 
     def bins(numbers: FloatArray) -> IntArray:
         places = np.clip(numbers, low, high)
@@ -134,7 +134,7 @@ def _rows_near(values: FloatArray, levels: FloatArray) -> IntArray:
         return places.astype(np.int32)
 
     is_near = np.zeros(_N_BINS + 8, dtype=bool)
-    is_near[bins(np.concatenate([levels - reach, levels, levels + reach]))] = True
+    is_near[bins(np.concatenate([anchors - reach, anchors, anchors + reach]))] = True
     return np.flatnonzero(is_near.take(bins(values)))
 
 
@@ -147,7 +147,7 @@ def _distinct(values: FloatArray) -> FloatArray:
 def _is_scattered(sample: FloatArray, precision: float) -> bool:
     """Tell whether a sample has many values, none the same except by chance."""
     values = _distinct(sample)
-    if len(values) <= _MAX_LEVELS:
+    if len(values) <= _MAX_ANCHORS:
         return False
     n_same = np.count_nonzero(_representatives(values, precision) != values)
     # Chance, unlike rounding, makes wider gaps as often as narrow ones.
@@ -201,7 +201,7 @@ def _are_same(
     magnitude: float,
     precision: float,
 ) -> BoolArray:
-    """Compare unequal values in pairs, which lie `room` away from other levels."""
+    """Compare unequal values in pairs, which lie `room` away from other anchors."""
     gaps, sizes = np.abs(a - b), np.maximum(np.abs(a), np.abs(b))
     tolerance = precision * magnitude
     is_close = gaps <= precision * np.maximum(sizes, _TINY[precision])

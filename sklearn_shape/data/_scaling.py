@@ -22,10 +22,10 @@ class Scaling:
 
     @classmethod
     def unit_range(cls, values: FloatArray) -> Self:
-        """Map the smallest value to 0 and the largest to 1."""
-        low = values.min(axis=0)
-        width = values.max(axis=0) - low
-        return cls(np.asarray(low), np.where(width > 0, width, 1.0))
+        """Map the smallest value to 0 and the largest to 1, passing over NaN."""
+        low = np.fmin.reduce(values, axis=0)
+        width = np.fmax.reduce(values, axis=0) - low
+        return cls(np.where(np.isnan(low), 0.0, low), np.where(width > 0, width, 1.0))
 
     @classmethod
     def standard(cls, values: FloatArray, weights: FloatArray | None = None) -> Self:

@@ -57,7 +57,11 @@ class DesignPointKFold(BaseCrossValidator):
         y, groups : object
             Ignored.
         """
-        points, labels = unique_rows(check_features(None, X, reset=True))
+        points, labels = unique_rows(
+            check_features(
+                None, X, reset=True, categorical="from_dtype", allow_missing=True
+            )
+        )
         if len(points) < self.n_splits:
             raise ValueError(
                 f"n_splits is {self.n_splits}, but X has only {len(points)} distinct "

@@ -11,7 +11,8 @@ from sklearn_shape._typing import FloatArray
 
 def column_names(table: Any) -> list[str] | None:
     """Return a data frame's column names, if they are all strings."""
-    names = list(getattr(table, "columns", ()))
+    is_arrow = hasattr(type(table), "column_names")
+    names = list(getattr(table, "column_names" if is_arrow else "columns", ()))
     return names if names and all(isinstance(name, str) for name in names) else None
 
 

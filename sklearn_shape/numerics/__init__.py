@@ -18,6 +18,7 @@ from sklearn_shape.numerics._multilinear import (
 from sklearn_shape.numerics._nonnegative import nonnegative_least_squares
 from sklearn_shape.numerics._pieces import CACHE_ENTRIES, MEMORY_ENTRIES, pieces
 from sklearn_shape.numerics._polynomial import Monomials, count_terms, monomials
+from sklearn_shape.numerics._threads import Threads
 from sklearn_shape.numerics._units import output_units
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "MEMORY_ENTRIES",
     "MIN_GRID_FILL",
     "Monomials",
+    "Threads",
     "cholesky_inverse",
     "compiled",
     "count_terms",

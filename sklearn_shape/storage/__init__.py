@@ -1,5 +1,10 @@
-"""Saving a policy to a file, so that it survives a restart."""
+"""Estimators and policies as JSON files that run no code."""
 
-from sklearn_shape.storage._policies import load_policy, save_policy
+from sklearn_shape.storage._models import (
+    load_model,
+    load_policy,
+    save_model,
+    save_policy,
+)
 
-__all__ = ["load_policy", "save_policy"]
+__all__ = ["load_model", "load_policy", "save_model", "save_policy"]

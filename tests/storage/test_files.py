@@ -7,7 +7,7 @@ import pickle
 import pytest
 
 from sklearn_shape import PricingPolicy, load_policy, save_policy
-from sklearn_shape.storage import _policy_file
+from sklearn_shape.storage import _model_file
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -36,7 +36,7 @@ def test_a_failure_during_saving_leaves_the_earlier_file_whole(
 
 
 def test_a_policy_too_large_to_load_is_not_saved(path, monkeypatch):
-    monkeypatch.setattr(_policy_file, "MAX_BYTES", 5000)
+    monkeypatch.setattr(_model_file, "MAX_BYTES", 5000)
     with pytest.raises(ValueError, match="too large"):
         save_policy(PricingPolicy(prices=list(range(5000))), path)
     assert load_policy(path).cost == 0.5
@@ -155,7 +155,7 @@ def test_a_foreign_file_is_refused(path, content):
     ("size", "message"), [(10**5, "no longer JSON"), (10**6, "too large")]
 )
 def test_an_oversized_file_is_refused(path, size, message, monkeypatch):
-    monkeypatch.setattr(_policy_file, "MAX_BYTES", 10**5)
+    monkeypatch.setattr(_model_file, "MAX_BYTES", 10**5)
     os.truncate(path, size)
     with pytest.raises(ValueError, match=message):
         load_policy(path)
@@ -186,8 +186,8 @@ def test_a_newer_format_asks_for_an_upgrade(path, indent):
     ids=lambda text: text[:25],
 )
 def test_a_right_checksum_does_not_excuse_wrong_contents(path, old, new):
-    payload = json.dumps(_policy_file.read(path)[1])
+    payload = json.dumps(_model_file.read(path)[1])
     assert old in payload
-    _policy_file.write(path, json.loads(payload.replace(old, new, 1)))
+    _model_file.write(path, json.loads(payload.replace(old, new, 1)))
     with pytest.raises(ValueError, match="does not hold a valid policy"):
         load_policy(path)

@@ -23,7 +23,6 @@ from sklearn_shape import (
     load_policy,
     save_policy,
 )
-from sklearn_shape._base import SAVABLE, ShapeEstimator, savable
 from sklearn_shape.optimize import TrustRegionPolicy
 from tests.storage._policies import PRICES, build_policies, go_on
 
@@ -151,14 +150,9 @@ def test_metadata_requests_do_not_stand_in_the_way(reload):
     assert reload(policy).cost == 2
 
 
-def test_a_class_of_another_package_is_saved_once_it_is_marked(reload, monkeypatch):
-    class BoxPolicy(ShapeEstimator):
-        def __init__(self, bounds=None, constraints=None):
-            self.bounds, self.constraints = bounds, constraints
-
-    monkeypatch.setitem(SAVABLE, "BoxPolicy", None)  # to be removed again
-    limit = LinearConstraint([[1, 2]], ub=3)
-    policy = savable(BoxPolicy)({"z": (0, 1), "a": (2, 3)}, [limit, Bounds([0], [5])])
+def test_bounds_and_constraints_of_scipy_are_saved(reload):
+    limits = [LinearConstraint([[1, 2]], ub=3), Bounds([0], [5])]
+    policy = TrustRegionPolicy(bounds={"z": (0, 1), "a": (2, 3)}, constraints=limits)
     loaded = reload(policy)
     assert list(loaded.bounds.items()) == [("z", (0, 1)), ("a", (2, 3))]
     assert_equal(*([vars(c) for c in p.constraints] for p in (loaded, policy)))

@@ -1,7 +1,7 @@
-"""The file around a saved policy: one JSON object, written whole or not at all.
+"""The file around a saved model: one JSON object, written whole or not at all.
 
-Its members are the kind of file, the format, a checksum and the policy. The checksum
-is of the policy written in one fixed way, with sorted keys, so it holds however an
+Its members are the kind of file, the format, a checksum and the model. The checksum
+is of the model written in one fixed way, with sorted keys, so it holds however an
 editor lays the file out, and fails when a value changes.
 """
 
@@ -20,15 +20,16 @@ from sklearn_shape.storage._first_format import spellings
 
 MAX_BYTES = 2**30
 
+# Models too go by this word, and by the key "policy", as format 1 fixed them.
 _KIND = "sklearn-shape policy"
 # Every format starts like this, so that an earlier release can name a later one.
 _START = f'{{"kind": "{_KIND}", "format": '
 _OBJECT = re.compile(r'\s*(\{\s*("|\Z)|\Z)')
 
 
-def write(path: Path, policy: dict[str, Any]) -> None:
+def write(path: Path, model: dict[str, Any]) -> None:
     """Replace the file at `path` in one step, once the new one is on the disk."""
-    payload = _spell(policy)
+    payload = _spell(model)
     checksum = _digest(FORMAT_VERSION, payload)
     header = f'{_START}{FORMAT_VERSION}, "sha256": "{checksum}", "policy": '
     parts = [header.encode(), payload, b"}\n"]
@@ -54,19 +55,19 @@ def write(path: Path, policy: dict[str, Any]) -> None:
 
 
 def read(path: Path) -> tuple[int, Any]:
-    """Return the format and the policy of a file whose values are unchanged."""
+    """Return the format and the model of a file whose values are unchanged."""
     members = _parse(path)
-    version, policy = members.get("format"), members.get("policy")
+    version, model = members.get("format"), members.get("policy")
     if type(version) is not int or version < 1:
         raise _changed(path, "it has no format number")
     refuse_newer_format(str(path), version)
     try:
         if "bytes" in members:
-            payloads = spellings(policy, members["bytes"])
+            payloads = spellings(model, members["bytes"])
         else:
-            payloads = iter([_spell(policy)])
+            payloads = iter([_spell(model)])
         if any(_digest(version, text) == members.get("sha256") for text in payloads):
-            return version, policy
+            return version, model
     except (ValueError, RecursionError):  # NaN, say, which we never write
         pass
     raise _changed(path, "its checksum does not match")
@@ -77,7 +78,7 @@ def _parse(path: Path) -> dict[str, Any]:
     if not stat.S_ISREG(path.stat().st_mode):
         raise ValueError(f"path must name a regular file; {path} is something else.")
     foreign = ValueError(
-        f"{path} is not a saved policy: it lacks the header of save_policy."
+        f"{path} is not a saved policy or model: it lacks their header."
     )
     with path.open("rb") as file:
         _refuse_oversized(path, os.fstat(file.fileno()).st_size)
@@ -117,8 +118,8 @@ def _number(text: str) -> float | int:
     return int(value) if value.is_integer() else value
 
 
-def _spell(policy: Any) -> bytes:
-    return json.dumps(policy, sort_keys=True, allow_nan=False).encode()
+def _spell(model: Any) -> bytes:
+    return json.dumps(model, sort_keys=True, allow_nan=False).encode()
 
 
 def _digest(version: int, payload: bytes) -> str:
@@ -145,7 +146,7 @@ def _copy_access(old: Path, new: Path) -> None:
 
 def _changed(path: Path, evidence: str) -> ValueError:
     return ValueError(
-        f"{path} is damaged or was edited: {evidence}. To change a saved policy, load "
+        f"{path} is damaged or was edited: {evidence}. To change a saved model, load "
         "it, call set_params, and save it again."
     )
 
@@ -153,7 +154,7 @@ def _changed(path: Path, evidence: str) -> ValueError:
 def _refuse_oversized(path: Path, size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError(
-            f"{path} is too large: {size:,} bytes, where a saved policy has at most "
+            f"{path} is too large: {size:,} bytes, where a saved model has at most "
             f"{MAX_BYTES:,}."
         )
 
