@@ -1,6 +1,6 @@
 """What a new process loads, compiles and writes."""
 
-import importlib.util
+import importlib
 import os
 import shutil
 import subprocess
@@ -15,24 +15,31 @@ from sklearn_shape.demo import __main__ as demo
 from sklearn_shape.plotting import SurfaceDisplay
 
 PACKAGE = Path(sklearn_shape.__file__).parent
-COMPILED_FIT = """
-import sklearn_shape
-X = [[0, 0], [0, 1], [1, 0], [1, 1]]
-assert sklearn_shape.IsotonicGLS().fit(X, [1, 4, 2, 3]).predict(X)[1] == 3.5
-from sklearn_shape.isotonic._staircase_loops import split_staircases as kernel
-print(sum(kernel.stats.cache_hits.values()), kernel.stats.cache_path)
+COMPILED_CALL = """
+from toy.outer_loops import scaled
+print(scaled(3), sum(scaled.stats.cache_hits.values()), scaled.stats.cache_path)
 """
-SMALL_KERNELS = """
+# A loop that takes a constant and another loop from other files.
+TOY = {
+    "__init__": "",
+    "constants": "OFFSET = 0",
+    "inner_loops": """
 from sklearn_shape.numerics import compiled
+from toy.constants import OFFSET
 
 @compiled
 def double(x):
-    return 2 * x
+    return 2 * x + OFFSET
+""",
+    "outer_loops": """
+from sklearn_shape.numerics import compiled
+from toy.inner_loops import double
 
 @compiled
-def quadruple(x):
+def scaled(x):
     return double(double(x))
-"""
+""",
+}
 
 
 def start(code, folder=PACKAGE.parent, **variables):
@@ -42,13 +49,14 @@ def start(code, folder=PACKAGE.parent, **variables):
         cwd=folder,
         env=inherited | {name: str(value) for name, value in variables.items()},
         stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         text=True,
     )
 
 
 def output(process):
-    printed = process.communicate(timeout=300)[0]
-    assert process.returncode == 0
+    printed, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
     return printed.split()
 
 
@@ -59,39 +67,70 @@ def test_importing_loads_no_compiler_solver_or_extra():
     assert not loaded & {"numba", "cvxopt", "matplotlib", "distributed"}
 
 
-def test_processes_that_start_together_leave_a_cache_for_the_next(tmp_path):
-    together = [start(COMPILED_FIT, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
-    assert "0" in [output(process)[0] for process in together]
-    assert output(start(COMPILED_FIT, NUMBA_CACHE_DIR=tmp_path))[0] == "1"
+@pytest.fixture
+def toy(tmp_path):
+    (folder := tmp_path / "toy").mkdir()
+    for name, source in TOY.items():
+        (folder / f"{name}.py").write_text(source)
+    return folder
 
 
-def test_a_fit_works_where_no_cache_can_be_written(tmp_path):
-    copy = tmp_path / "sklearn_shape"
-    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+def call_toy(toy, **variables):
+    return start(COMPILED_CALL, toy.parent, PYTHONPATH=PACKAGE.parent, **variables)
+
+
+def test_processes_that_start_together_say_so_once_and_leave_a_cache(toy):
+    together = [call_toy(toy) for _ in range(2)]
+    said = [process.communicate(timeout=300)[1] for process in together]
+    assert max(text.count("is compiling a solver") for text in said) == 1
+    printed, errors = call_toy(toy).communicate(timeout=300)
+    assert (printed.split()[:2], errors) == (["12", "1"], "")
+
+
+def test_a_loop_works_where_no_cache_can_be_written(toy, tmp_path):
     # A file in the way of each folder stops even root, as permissions would not.
-    for module in list(copy.rglob("__init__.py")):
-        module.with_name("__pycache__").touch()
+    (toy / "__pycache__").touch()
     (home := tmp_path / "home").touch()
-    process = start(COMPILED_FIT, tmp_path, HOME=home, XDG_CACHE_HOME=home)
-    assert output(process) == ["0", "None"]
+    assert output(call_toy(toy, HOME=home, XDG_CACHE_HOME=home)) == ["12", "0", "None"]
 
 
 @pytest.fixture
-def load_kernel(tmp_path, monkeypatch):
-    """Return a function that loads two kernels afresh, as a new process would."""
+def load_loop(toy, tmp_path, monkeypatch):
+    """Return a function that loads the loops afresh, as a new process would."""
     import numba
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    (source := tmp_path / "small_loops.py").write_text(SMALL_KERNELS)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def forget():
+        for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
+            del sys.modules[name]
 
     def load():
-        spec = importlib.util.spec_from_file_location("small_loops", source)
-        module = importlib.util.module_from_spec(spec)
-        monkeypatch.setitem(sys.modules, "small_loops", module)
-        spec.loader.exec_module(module)
-        return module.quadruple
+        forget()
+        return importlib.import_module("toy.outer_loops").scaled
 
-    return load
+    yield load
+    forget()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        ("inner_loops", "2 * x", "3 * x", 27),
+        ("constants", "= 0", "= 1", 15),
+        ("outer_loops", "double(x))", "double(1))", 4),
+    ],
+)
+def test_after_an_upgrade_the_new_code_runs(load_loop, toy, name, old, new, expected):
+    assert load_loop()(3) == 12
+    # Some installers give every file the same time.
+    status = (path := toy / f"{name}.py").stat()
+    for source, value in [(TOY[name].replace(old, new), expected), (TOY[name], 12)]:
+        path.write_text(source)
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+        assert load_loop()(3) == value
 
 
 @pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
@@ -100,29 +139,29 @@ def load_kernel(tmp_path, monkeypatch):
     [lambda _: b"", lambda whole: whole[: len(whole) // 2], lambda _: b"not a cache"],
     ids=["empty", "cut short", "overwritten"],
 )
-def test_a_damaged_cache_costs_one_compile(load_kernel, tmp_path, files, damage):
-    load_kernel()(1)
+def test_a_damaged_cache_costs_one_compile(load_loop, tmp_path, files, damage):
+    load_loop()(1)
     for path in tmp_path.rglob(files):
         path.write_bytes(damage(path.read_bytes()))
     for hits in (0, 1):
-        kernel = load_kernel()
-        assert kernel(3) == 12
-        assert sum(kernel.stats.cache_hits.values()) == hits
+        loop = load_loop()
+        assert loop(3) == 12
+        assert sum(loop.stats.cache_hits.values()) == hits
 
 
-def test_a_cache_that_is_lost_after_import_costs_a_compile(load_kernel, tmp_path):
-    kernel = load_kernel()
+def test_a_cache_that_is_lost_after_import_costs_a_compile(load_loop, tmp_path):
+    loop = load_loop()
     shutil.rmtree(tmp_path / "cache")
     (tmp_path / "cache").touch()
-    assert kernel(3) == 12
+    assert loop(3) == 12
 
 
-def test_a_cache_whose_code_cannot_be_saved_costs_a_compile(load_kernel, tmp_path):
-    load_kernel()(1)
+def test_a_cache_whose_code_cannot_be_saved_costs_a_compile(load_loop, tmp_path):
+    load_loop()(1)
     for path in list(tmp_path.rglob("*.nbc")):
         path.unlink()
         path.mkdir()
-    assert load_kernel()(3) == 12
+    assert load_loop()(3) == 12
 
 
 @pytest.fixture
