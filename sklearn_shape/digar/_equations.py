@@ -13,10 +13,9 @@ from scipy import linalg
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import unique_rows
-from sklearn_shape.numerics import Monomials, count_terms
+from sklearn_shape.numerics import CACHE_ENTRIES, Monomials, count_terms, pieces
 
 _MAX_ENTRIES = 1 << 27  # 1 GiB in the largest matrix; a fit holds a few of them
-_ENTRIES_AT_ONCE = 1 << 16  # keeps a block of rows in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -87,9 +86,14 @@ def triangular_factor(matrix: FloatArray) -> FloatArray:
     return np.triu(packed[:width])
 
 
-def block_length(width: int) -> int:
-    """Choose how many equations of this width to factorise at once."""
-    return max(_ENTRIES_AT_ONCE // width, 2 * width)
+def row_blocks(n_rows: int, width: int, n_equations: int = 1) -> list[slice]:
+    """Cut rows of `n_equations` each into blocks that stay in the cache.
+
+    A block is at least twice as tall as wide, or the triangle that is factorised again
+    with each would cost more than the new rows.
+    """
+    limit = max(CACHE_ENTRIES, 2 * width**2)
+    return pieces(n_rows, width * n_equations, limit) if n_rows else []
 
 
 def _merge(
@@ -104,10 +108,8 @@ def _merge(
         X, outputs, weights = (a.take(group, axis=0) for a in (X, outputs, weights))
     observed = ~np.isnan(outputs[0])
     width = terms.n_terms + len(observed)
-    step = block_length(width)
     factor = np.empty((0, width))
-    for start in range(0, len(X), step):
-        rows = slice(start, start + step)
+    for rows in row_blocks(len(X), width):
         block = np.empty((len(factor) + len(X[rows]), width), order="F")
         block[: len(factor)] = factor
         fresh = block[len(factor) :]

@@ -11,8 +11,8 @@ from sklearn_shape.data import Observations, Scaling
 from sklearn_shape.digar._by_output import OutputEquations, equations_by_output
 from sklearn_shape.digar._equations import (
     Rows,
-    block_length,
     merged_rows,
+    row_blocks,
     stack_rows,
     whole_rows,
 )
@@ -111,9 +111,7 @@ def unmerged_rows(problem: Problem) -> Iterator[tuple[slice, Rows]]:
     """Yield the equations of `problem.rows` run by run, with the runs' places."""
     terms, shares = problem.terms, problem.response_shares
     is_response = np.arange(len(problem.units)) == 0
-    step = block_length(terms.n_terms)
-    for start in range(0, len(problem.X), step):
-        rows = slice(start, start + step)
+    for rows in row_blocks(len(problem.X), terms.n_terms):
         X, outputs = problem.X[rows], problem.outputs[rows]
         weights = problem.weights[rows]
         if shares is not None:
@@ -179,10 +177,9 @@ def _count_observed(
         n_rows = np.full(width, float(len(weights)))
     else:
         overlaps, n_rows = np.zeros((width, width)), np.zeros(width)
-        step = block_length(width)
-        for start in range(0, len(weights), step):
-            block = observed[start : start + step].astype(np.float64)
-            overlaps += (block.T * weights[start : start + step]) @ block
+        for rows in row_blocks(len(weights), width):
+            block = observed[rows].astype(np.float64)
+            overlaps += (block.T * weights[rows]) @ block
             n_rows += np.ones(len(block)) @ block
     # Weights above 1 count as repeated rows; smaller ones only give a row's precision.
     return overlaps, np.maximum(np.diag(overlaps), n_rows)

@@ -2,17 +2,19 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import (
     check_flag,
     check_integer,
     check_observations,
     check_option,
     check_queries,
+    check_seed,
     fitted_names,
     numbers_per_column,
     warn_of_missed_exact_rows,
@@ -224,6 +226,30 @@ n_features + 1), default=None
         if check_flag(return_std, "return_std"):
             return mean, self._surface.std(queries)
         return mean
+
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None
+    ) -> FloatArray:
+        """Draw polynomials from the normal law of `covariance_` about the fit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Where to evaluate each draw.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, Generator or RandomState, default=None
+            Pass an integer for repeatable draws.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+            NaN where the standard error of :meth:`predict` is not finite.
+        """
+        n_samples = check_integer(n_samples, "n_samples", at_least=1)
+        rng = np.random.default_rng(check_seed(random_state))
+        queries = check_queries(self, X)
+        return self._surface.draws(queries, n_samples, rng)
 
     def predict_gradient(self, X: ArrayLike) -> FloatArray:
         """Predict the gradient of the mean response.

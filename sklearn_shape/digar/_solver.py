@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
-from sklearn_shape.digar._equations import Rows, block_length, triangular_factor
+from sklearn_shape.digar._equations import Rows, row_blocks, triangular_factor
 from sklearn_shape.numerics import (
     Monomials,
     covariance_roots,
@@ -139,9 +139,8 @@ def _blocks(terms: Monomials, rows: Rows, covariance: FloatArray) -> Iterator[_B
     has_jacobian = rows.basis[:, : terms.n_lower].any(axis=1)
     for selected, n_equations in [(has_jacobian, n_outputs), (~has_jacobian, 1)]:
         indices = np.flatnonzero(selected)
-        step = 1 + block_length(terms.n_terms) // n_equations
-        for start in range(0, len(indices), step):
-            chosen = indices[start : start + step]
+        for piece in row_blocks(len(indices), terms.n_terms, n_equations):
+            chosen = indices[piece]
             observed = rows.observed[chosen]
             if covariance.ndim == 2:
                 is_new = np.append(True, (observed[1:] != observed[:-1]).any(axis=1))

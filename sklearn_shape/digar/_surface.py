@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Scaling
-from sklearn_shape.digar._equations import block_length
+from sklearn_shape.digar._equations import row_blocks
 from sklearn_shape.numerics import Monomials, monomials
 
 # A combination of coefficients is determined if at most this share of it lies outside
@@ -41,6 +41,17 @@ class PolynomialSurface:
         """Return the standard error of `mean`."""
         return self._map(X, self._standard_errors) * self.y_scaling.scale
 
+    def draws(
+        self, X: FloatArray, n_draws: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Return (n, n_draws) values of random polynomials; NaN if undetermined."""
+        root = self.covariance_root
+        errors = root @ rng.standard_normal((root.shape[1], n_draws))
+        draws = self._map(X, lambda b: b @ (self.coefficients[:, None] + errors))
+        if self.span is not None:
+            draws[np.isinf(self.std(X))] = np.nan
+        return self.y_scaling.invert(draws)
+
     def gradient(self, X: FloatArray) -> FloatArray:
         """Return the gradient of `mean`."""
         slopes = self.terms.gradient_coefficients(self.coefficients)
@@ -71,8 +82,7 @@ class PolynomialSurface:
     ) -> FloatArray:
         """Apply `function` to the basis, a block of rows at a time."""
         terms = self.terms
-        step = block_length(terms.n_terms)
-        blocks = (X[start : start + step] for start in range(0, len(X), step))
+        blocks = (X[rows] for rows in row_blocks(len(X), terms.n_terms))
         return np.concatenate(
             [function(terms.evaluate(self.x_scaling.apply(block))) for block in blocks]
         )

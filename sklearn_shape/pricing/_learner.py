@@ -12,9 +12,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape._typing import BoolArray, FloatArray, Seed
 from sklearn_shape._warnings import warn
-from sklearn_shape.data import as_matrix, check_features, check_flag, check_option
+from sklearn_shape.data import (
+    as_matrix,
+    check_features,
+    check_flag,
+    check_integer,
+    check_option,
+    check_seed,
+)
 from sklearn_shape.pricing._classes import check_labels, find_classes, find_wins
 from sklearn_shape.pricing._coefficient_belief import (
     Belief,
@@ -148,6 +155,32 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
         """
         mean, _ = self._logits(X)
         return self.classes_[(mean > 0).astype(int)]
+
+    def sample_y(
+        self, X: ArrayLike, n_samples: int = 1, random_state: Seed = None
+    ) -> FloatArray:
+        """Draw the probability of a win from the belief, jointly at all rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            Where to evaluate each draw.
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, Generator or RandomState, default=None
+            Pass an integer for repeatable draws.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples)
+            Probabilities, not labels.
+        """
+        n_samples = check_integer(n_samples, "n_samples", at_least=1)
+        rng = np.random.default_rng(check_seed(random_state))
+        belief = self._belief
+        rows = belief.rows(self._check_features(X, reset=False))
+        noise = rng.standard_normal((n_samples, rows.shape[1]))
+        return expit(rows @ belief.coefficients(noise).T)
 
     @property
     def coef_(self) -> FloatArray:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import log_expit
 
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 from sklearn_shape.pricing._coefficient_belief import Belief, predictive_log_odds
 
 STRATEGIES = ("bayes_greedy", "probit", "greedy", "thompson")
-_ENTRIES_AT_ONCE = 1 << 20
 
 
 def log_win_probabilities(
@@ -29,9 +29,9 @@ def log_win_probabilities(
     `customers` are rows of X, whatever their price. The results come in pieces of
     shape (some customers, n_prices), to bound the memory.
     """
-    step = max(1, _ENTRIES_AT_ONCE // (len(prices) * customers.shape[1]))
-    for start in range(0, len(customers), step):
-        piece = customers[start : start + step]
+    cost_each = len(prices) * customers.shape[1]
+    for rows in pieces(len(customers), cost_each, MEMORY_ENTRIES):
+        piece = customers[rows]
         quotes = np.repeat(piece, len(prices), axis=0)
         quotes[:, price_column] = np.tile(prices, len(piece))
         log_odds, variance = belief.logits(quotes)

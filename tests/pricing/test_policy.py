@@ -158,7 +158,7 @@ def test_many_customers_are_priced_in_pieces(strategy, monkeypatch):
     X, y = sales(50)
     policy = PricingPolicy(strategy=strategy, price_column=1, random_state=0, **SHOP)
     whole = policy.fit(X, y).suggest(X[["size", "loyal"]])
-    monkeypatch.setattr(_strategies, "_ENTRIES_AT_ONCE", 200)
+    monkeypatch.setattr(_strategies, "MEMORY_ENTRIES", 200)
     assert_array_equal(policy.fit(X, y).suggest(X[["size", "loyal"]]), whole)
 
 
