@@ -109,6 +109,8 @@ def _plain(values: Any) -> Any:
         return np.ma.filled(values.astype(np.float64), np.nan)
     if isinstance(values, np.matrix) or np.isscalar(values):
         return np.asarray(values)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "Mm":
+        return np.where(np.isnat(values), np.nan, values.astype(np.int64))
     # pandas.NA in a column of objects has no float value.
     if hasattr(values, "isna") and np.any(np.asarray(values.isna())):
         return np.where(values.isna(), np.nan, np.asarray(values, dtype=object))

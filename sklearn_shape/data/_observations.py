@@ -10,12 +10,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape._warnings import warn
 from sklearn_shape.data._arrays import (
     as_float_array,
     as_vector,
     refuse_negative,
     refuse_other_shape,
 )
+from sklearn_shape.data._columns import holds_only_numbers
 from sklearn_shape.data._far_inputs import warn_of_far_inputs
 from sklearn_shape.data._gradients import check_gradients, warn_of_repeated_columns
 from sklearn_shape.data._reader import read_like, read_table, warn_of_other_ticks
@@ -282,10 +284,20 @@ def check_target(
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
     responses = convert(y, "y")
+    if convert is as_float_array and not holds_only_numbers(y):
+        _warn_of_times(np.asarray(y).dtype)
     if responses.shape == (n_rows, 1):
         responses = column_or_1d(responses, warn=True)
     refuse_other_shape(responses, "y", (n_rows,), "one value for each row")
     return responses
+
+
+def _warn_of_times(dtype: np.dtype[Any]) -> None:
+    if dtype.kind in "Mm":
+        warn(
+            f"y holds times, and is read in their stored unit, {dtype}. Choose the "
+            "unit yourself, as y / numpy.timedelta64(1, 'h') does for durations."
+        )
 
 
 def check_replication(replication: ArrayLike, n_runs: int) -> IntArray:

@@ -234,8 +234,8 @@ def _read_numbers(schema: Schema, j: int, column: Column, name: str) -> FloatArr
     cells, kind = read_cells(column, name), schema.kinds[j]
     _refuse_text(column, cells, name, takes_levels=schema.allow_missing)
     where = f"Column {column.name!r} of {name}"
-    if schema.counts_ticks and cells.kind != "number" and column.values.dtype != object:
-        return np.where(np.isnan(cells.numbers), np.nan, column.values.astype(np.int64))
+    if schema.counts_ticks and column.values.dtype.kind in "Mm":
+        return to_float(column.values, name)
     if cells.kind == "date" and {cells.clock, schema.clocks.get(j)} == {
         "naive",
         "local",
