@@ -27,7 +27,7 @@ from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._measurements import Measurements
 from sklearn_shape.kriging._process import Process
 from sklearn_shape.kriging._trend import Trend
-from sklearn_shape.numerics import jittered_cholesky, lower_inverse
+from sklearn_shape.numerics import cholesky_inverse, jittered_cholesky
 
 
 def nugget(functionals: Functionals) -> FloatArray:
@@ -117,24 +117,25 @@ class Conditional:
         """Turn weights on the whitened readings into weights on the readings."""
         return blas.dtrsm(1.0, self.cholesky, white_weights, lower=True, trans_a=True)
 
-    def lower_projection(self, less_dual: bool = False) -> FloatArray:
-        """Return the lower triangle of ``P``, or of ``P - dual dual'``."""
-        inverse = lower_inverse(self.cholesky)
+    def projection(self, less_dual: bool = False) -> FloatArray:
+        """Return ``P``, or ``P - dual dual'``."""
+        inverse = cholesky_inverse(self.cholesky.copy(order="F"))
         columns = self.unwhiten(self.trend_q)
         if less_dual:
             columns = np.column_stack([columns, self.dual])
-        return blas.dsyrk(-1.0, columns, 1.0, inverse, lower=True, overwrite_c=True)
+        return blas.dgemm(
+            -1.0, columns, columns, 1.0, inverse.T, trans_b=True, overwrite_c=True
+        ).T
 
     def loss_gradient(self) -> FloatArray:
         """Return the derivatives of the loss, ``trace((P - dual dual') dS) / 2``."""
         measurements, functionals = self.measurements, self.measurements.functionals
-        lower = np.ascontiguousarray(self.lower_projection(less_dual=True))
-        diagonal = 0.5 * lower.diagonal()
-        np.fill_diagonal(lower, diagonal)
-        by_shapes = [np.vdot(lower, shape) for shape in measurements.shared_shapes]
-        by_noise = np.append(diagonal @ measurements.noise_shares, by_shapes)
-        np.fill_diagonal(lower, diagonal * (1 + nugget(functionals)))
-        by_process = self.process.trace_derivatives(functionals, lower)
+        weights = self.projection(less_dual=True)
+        diagonal = weights.diagonal()
+        by_shapes = [np.vdot(weights, shape) for shape in measurements.shared_shapes]
+        by_noise = 0.5 * np.append(diagonal @ measurements.noise_shares, by_shapes)
+        np.fill_diagonal(weights, diagonal * (1 + nugget(functionals)))
+        by_process = self.process.trace_derivatives(functionals, weights)
         return np.concatenate([by_process, by_noise * self.learned_noise])
 
     def white_tangents(self) -> FloatArray:
@@ -180,10 +181,7 @@ def condition(
     basis: FloatArray,
 ) -> Conditional:
     """Condition ``process`` on ``measurements``, at which ``trend`` has this basis."""
-    functionals = measurements.functionals
-    matrix = process.covariance(functionals)
-    matrix.flat[:: len(matrix) + 1] *= 1 + nugget(functionals)
-    measurements.add_noise(matrix, learned_noise)
+    matrix = _reading_covariance(process, measurements, learned_noise)
     cholesky = jittered_cholesky(matrix.T)  # The same matrix, in LAPACK's order.
 
     columns = np.column_stack([basis, measurements.readings])
@@ -213,12 +211,7 @@ def restricted_losses(
     basis: FloatArray,
 ) -> FloatArray:
     """Return each of a list of processes' `loss`, or infinity if rounding wins."""
-    functionals = measurements.functionals
-    matrices = processes.covariances(functionals)
-    matrices.reshape(len(matrices), -1)[:, :: len(functionals) + 1] *= 1 + nugget(
-        functionals
-    )
-    measurements.add_noise(matrices, learned_noise)
+    matrices = _reading_covariance(processes, measurements, learned_noise)
     columns = np.asfortranarray(np.column_stack([basis, measurements.readings]))
     white = np.zeros((len(matrices), max(columns.shape), columns.shape[1]))
     is_definite = np.zeros(len(matrices), dtype=bool)
@@ -234,6 +227,16 @@ def restricted_losses(
         logs + np.log(pivots[:, :-1]).sum(axis=1) + pivots[:, -1] ** 2 / 2
     )
     return losses
+
+
+def _reading_covariance(
+    process: Process, measurements: Measurements, learned_noise: FloatArray
+) -> FloatArray:
+    """Return ``S``, or a stack of them: all that the two likelihoods know of a row."""
+    matrix = process.covariance(measurements.functionals)
+    np.einsum("...ii->...i", matrix)[...] *= 1 + nugget(measurements.functionals)
+    measurements.add_noise(matrix, learned_noise)
+    return matrix
 
 
 def _thin_qr(columns: FloatArray) -> tuple[FloatArray, FloatArray]:

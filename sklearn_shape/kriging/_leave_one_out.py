@@ -34,8 +34,7 @@ def leave_one_out(conditional: Conditional, inflation: float = 1.0) -> HeldOut:
         Functionals.values_at(functionals.points[functionals.is_value])
     )
     weights, variance = conditional.weights(errors), conditional.variance(errors)
-    projection = conditional.lower_projection()
-    projection += np.tril(projection, -1).T
+    projection = conditional.projection()
     trend_axes, _ = np.linalg.qr(conditional.trend.basis(functionals))
     for point, rows in enumerate(functionals.rows_by_point):
         if np.linalg.norm(trend_axes[rows], ord=2) > 1 - 1e-10:

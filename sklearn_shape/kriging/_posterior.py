@@ -24,10 +24,9 @@ from sklearn_shape.kriging._conditional import Conditional, Errors
 from sklearn_shape.kriging._descent import Optimum
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._sampling import draw_positions
-from sklearn_shape.numerics import outer
+from sklearn_shape.numerics import MEMORY_ENTRIES, outer, pieces
 
 _MAX_INFLATION = 4.0
-_ENTRIES_AT_ONCE = 1 << 22
 
 Moments = tuple[FloatArray, FloatArray]  # means, and their variances or covariance
 
@@ -134,8 +133,8 @@ class Posterior:
 
     def _batches(self, points: FloatArray, rows_each: int) -> Iterator[FloatArray]:
         width = len(self.conditional.dual) + points.shape[1]
-        size = max(_ENTRIES_AT_ONCE // (rows_each * width), 1)
-        return (points[start : start + size] for start in range(0, len(points), size))
+        parts = pieces(len(points), rows_each * width, MEMORY_ENTRIES // 8)
+        return (points[part] for part in parts)
 
 
 @stored("kriging.ensemble")

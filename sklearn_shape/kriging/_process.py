@@ -25,6 +25,12 @@ from scipy.special import expit
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.kriging._functionals import Functionals
+from sklearn_shape.kriging._kernel import (
+    Sums,
+    Tangents,
+    column_derivatives,
+    covariances,
+)
 from sklearn_shape.kriging._warp import warp, warp_derivatives
 
 # A quotient over s length scales is found by subtracting covariances, which loses
@@ -36,15 +42,18 @@ _MAX_LOG_AMPLITUDE = 100.0  # keeps queries far beyond the design finite
 
 @dataclass(frozen=True)
 class _Expansion:
-    """Functionals as the compiled loops take them: one weighted site to a column.
+    """Functionals as `_kernel` takes them: one weighted site to a row.
 
-    A long quotient enters as its far value alone, and `difference` completes it.
+    A long quotient enters as its far value alone, and `difference` completes it. The
+    first four arrays begin with any axis that the process's fields begin with.
     """
 
-    sites: FloatArray  # (n_features, n_rows), warped
-    weights: FloatArray  # (1 + n_features, n_rows), or one row if there are no slopes
-    features: FloatArray  # (2 * n_features, n_rows), or no row without that prior
+    sites: FloatArray  # (n_rows, n_features), warped
+    levels: FloatArray  # (n_rows,)
+    slopes: FloatArray | None  # (n_rows, n_features), if either side has any
+    features: FloatArray | None  # (n_rows, 2 * n_features), of the quadratic kernel
     originals: FloatArray  # (n_rows, n_features): the sites before the warp
+    edges: IntArray  # between the rows of different sites
     rows: IntArray  # the long quotients
     parents: IntArray  # the rows of their near values
     steps: FloatArray  # their steps
@@ -66,14 +75,19 @@ class _Expansion:
         """Return terms, one to a site, that add up to ``vector`` times the rows."""
         column = vector.reshape(-1, 1).copy()
         self.difference_transposed(column)
-        is_new = np.any(self.sites[:, 1:] != self.sites[:, :-1], axis=0)
-        firsts = np.flatnonzero(np.append(True, is_new))
+        firsts = self.edges[:-1]
+        slopes, features = (
+            None if array is None else np.add.reduceat(array * column, firsts)
+            for array in (self.slopes, self.features)
+        )
         return replace(
             self,
-            sites=self.sites[:, firsts].copy(),
-            weights=np.add.reduceat(self.weights * column.T, firsts, axis=1).copy(),
-            features=np.add.reduceat(self.features * column.T, firsts, axis=1),
+            sites=self.sites[firsts],
+            levels=np.add.reduceat(self.levels * column[:, 0], firsts),
+            slopes=slopes,
+            features=features,
             originals=self.originals[firsts],
+            edges=np.arange(len(self.edges)),
             rows=self.rows[:0],
         )
 
@@ -83,7 +97,8 @@ class _Expansion:
 class Process:
     """A Gaussian process with mean zero; the module gives its formula.
 
-    For `covariances` alone, each field may have a first axis that lists processes.
+    For `covariance` alone, and rows without steps, each field may have a first axis
+    that lists processes.
 
     Attributes
     ----------
@@ -121,7 +136,9 @@ class Process:
     def value_variance(self, points: FloatArray) -> FloatArray:
         """Return the variance of the value at each point."""
         side = self._expand(Functionals.values_at(points), only_values=True)
-        return side.weights[0] ** 2 + np.square(side.features).sum(axis=0)
+        if side.features is None:
+            return side.levels**2
+        return side.levels**2 + np.einsum("rf,rf->r", side.features, side.features)
 
     def covariance(
         self, functionals: Functionals, others: Functionals | None = None
@@ -143,106 +160,116 @@ class Process:
 
         return covariance
 
-    def covariances(self, functionals: Functionals) -> FloatArray:
-        """Return `covariance` for each of a list of processes; no row has a step."""
-        from sklearn_shape.kriging._covariance_loops import covariance
-
-        side = self._expand(functionals, bool(functionals.is_value.all()))
-        matrices = np.empty((len(self.variance), len(functionals), len(functionals)))
-        sides = zip(side.sites, side.weights, side.features, strict=True)
-        for each, precision, roughness, matrix in zip(
-            sides,
-            self.length_scale**-2.0,
-            self.roughness.tolist(),
-            matrices,
-            strict=True,
-        ):
-            covariance(each, each, precision, roughness, True, matrix)
-        return matrices
-
     def trace_derivatives(
-        self, functionals: Functionals, lower: FloatArray
+        self, functionals: Functionals, weights: FloatArray
     ) -> FloatArray:
-        """Return the derivatives of ``sum(lower * covariance(functionals))``.
+        """Return the derivatives of ``sum(weights * covariance(functionals)) / 2``.
 
-        ``lower`` is a lower triangular matrix, and is overwritten.
+        `weights` is a symmetric matrix, and is overwritten.
         """
         side, _ = self._expand_both(functionals, None)
-        side.difference_transposed(lower)
-        side.difference_transposed(lower.T)
-        return self._derivatives(side, side, not side.rows.size, lower).sum(axis=1)
+        side.difference_transposed(weights)
+        side.difference_transposed(weights.T)
+        return self._derivatives(side, side, weights).sum(axis=0)
 
     def product_derivatives(
         self, functionals: Functionals, others: Functionals, vector: FloatArray
     ) -> FloatArray:
         """Return the Jacobian of ``covariance(functionals, others) @ vector``."""
-        left, right = self._expand_both(functionals, others)
-        right = right.weighted_by(vector)
-        ones = np.ones((right.sites.shape[1], 1))
-        result = self._derivatives(right, left, False, ones).T
-        left.difference(result)
+        side, other = self._expand_both(functionals, others)
+        result = self._derivatives(other.weighted_by(vector), side)
+        side.difference(result)
         return result
 
     def _covariance(self, left: _Expansion, right: _Expansion) -> FloatArray:
-        from sklearn_shape.kriging._covariance_loops import covariance
-
-        matrix = np.empty((left.sites.shape[1], right.sites.shape[1]))
-        covariance(
-            (left.sites, left.weights, left.features),
-            (right.sites, right.weights, right.features),
-            self.length_scale**-2.0,
-            float(self.roughness),
-            left is right,
-            matrix,
+        sums, roughness = self._sums(left), np.reshape(self.roughness, -1)
+        matrices = covariances(
+            sums, sums if right is left else self._sums(right), roughness
         )
-        left.difference(matrix)
-        right.difference(matrix.T)
-        return matrix
+        if left.levels.ndim > 1:
+            return matrices
+        left.difference(matrices[0])
+        right.difference(matrices[0].T)
+        return matrices[0]
+
+    def _sums(self, side: _Expansion) -> Sums:
+        """Measure the sites in length scales, and stack even a single process."""
+        stack = ... if side.levels.ndim > 1 else None
+        lengths, sites = self.length_scale[..., None, :], side.sites
+        if len(side.edges) <= sites.shape[-2]:
+            sites = sites.take(side.edges[:-1], axis=-2)
+        return Sums(
+            (sites / lengths)[stack],
+            side.edges,
+            side.levels[stack],
+            None if side.slopes is None else (side.slopes / lengths)[stack],
+            None if side.features is None else side.features[stack],
+        )
 
     def _derivatives(
-        self, left: _Expansion, right: _Expansion, lower: bool, multipliers: FloatArray
+        self, left: _Expansion, right: _Expansion, weights: FloatArray | None = None
     ) -> FloatArray:
-        """Sum ``multipliers`` times the covariances' derivatives down each column."""
-        from sklearn_shape.kriging._derivative_loops import weighted_derivatives
+        """Sum the covariances' derivatives down each column.
 
-        shifts, feature_shifts = self._warp_shifts(left)
-        other_shifts, other_feature_shifts = (
-            (shifts, feature_shifts) if right is left else self._warp_shifts(right)
+        Symmetric `weights` make the two sides' parts equal, so only one's is counted.
+        """
+        tangents, moves = self._tangents(right)
+        left_tangents, left_moves = (
+            self._tangents(left) if weights is None else (None, 0 * moves)
         )
-        result = weighted_derivatives(
-            (left.sites, left.weights, shifts),
-            (right.sites, right.weights, other_shifts),
-            self.length_scale**-2.0,
-            self.amplitude_slope.copy(),
+        totals, by_columns, by_roughness = column_derivatives(
+            self._sums(left),
+            self._sums(right),
             float(self.roughness),
-            lower,
-            multipliers,
+            tangents,
+            weights=weights,
+            left_tangents=left_tangents,
         )
-        if left.features.size:
-            d = len(self.warp)
-            sums = left.features @ multipliers
-            by_warp = (
-                feature_shifts @ multipliers * right.features
-                + sums * other_feature_shifts
+        by_quadratic = np.zeros(len(totals))
+        if left.features is not None and right.features is not None:
+            sums = (
+                left.features.sum(axis=0)
+                if weights is None
+                else weights @ left.features
             )
-            result[1 + 2 * d : 1 + 3 * d] += by_warp[:d] + by_warp[d:]
-            result[-2] = (sums * right.features).sum(axis=0)
-        return result
+            by_warp = moves * sums + right.features * left_moves.sum(axis=0)
+            by_columns[:, 2] += by_warp.reshape(len(totals), 2, -1).sum(axis=1)
+            by_quadratic = (right.features * sums).sum(axis=1)
+        share = 1.0 if weights is None else 0.5
+        return np.column_stack(
+            [
+                share * totals,
+                by_columns.reshape(len(totals), -1),
+                share * by_quadratic,
+                share * by_roughness,
+            ]
+        )
 
-    def _warp_shifts(self, side: _Expansion) -> tuple[FloatArray, FloatArray]:
-        """Differentiate the sites, log stretches and features in the warps."""
-        d, n_rows = side.sites.shape
-        if not side.features.size:  # The warp comes and goes with the features.
-            return np.empty((0, n_rows)), side.features
-        by_site, by_stretch = (a.T for a in warp_derivatives(side.originals, self.warp))
+    def _tangents(self, side: _Expansion) -> tuple[Tangents, FloatArray]:
+        """Differentiate the rows in the log lengths, amplitude slopes and warps.
+
+        Also differentiate the quadratic kernel's features in the warps.
+        """
+        sites, lengths, tilts = side.sites, self.length_scale, self.amplitude_slope
+        slopes = np.zeros_like(sites) if side.slopes is None else side.slopes
+        tangents = Tangents(*np.zeros((4, len(sites), 3, len(lengths))))
+        tangents.sites[:, 0], tangents.slopes[:, 0] = (
+            -sites / lengths,
+            -slopes / lengths,
+        )
+        tangents.log_scale[:, 1], tangents.levels[:, 1] = sites, slopes
+        if side.features is None:  # The warp comes and goes with that kernel.
+            return tangents, np.empty((len(sites), 0))
+        shifts, log_stretches = warp_derivatives(side.originals, self.warp)
+        turns = slopes * log_stretches
+        tangents.sites[:, 2], tangents.slopes[:, 2] = shifts / lengths, turns / lengths
+        tangents.log_scale[:, 2], tangents.levels[:, 2] = tilts * shifts, tilts * turns
+
         # Recover the features' ingredients, as the rows may since have been merged.
-        rise = side.weights[1:] if len(side.weights) > 1 else np.zeros((d, 1))
-        level = side.weights[0] - self.amplitude_slope @ rise
-        scale = self._feature_scale()[:, None] / self._amplitude(side.sites.T)
-        moved = level * by_site + rise * by_stretch
-        bent = 4 * (side.sites * moved + rise * by_site)
-        feature_shifts = np.vstack([scale * moved, scale * bent])
-        return np.vstack([by_site, by_stretch]).copy(), feature_shifts
+        moved = (side.levels - slopes @ tilts)[:, None] * shifts + turns
+        bent = 4 * (sites * moved + slopes * shifts)
+        scale = self._feature_scale() / self._amplitude(sites)[:, None]
+        return tangents, np.hstack([scale * moved, scale * bent])
 
     def _amplitude(self, sites: FloatArray) -> FloatArray:
         logs = (sites @ self.amplitude_slope[..., None])[..., 0]
@@ -280,28 +307,28 @@ class Process:
             points = points + np.where(is_long[:, None], shift, 0.5 * shift)
             directions, is_value = directions * ~is_long[:, None], is_value | is_long
 
-        sites, features = points, np.empty((0, len(points)))
+        sites, features, slopes = points, None, None
         if np.any(self.quadratic_variance):
             sites, stretch = warp(points, self.warp[..., None, :])
-            directions = directions * stretch
-            levels, scale = (
-                sites * is_value[:, None],
-                self._feature_scale()[..., None, :],
-            )
-            terms = levels + directions, 2 * sites * (levels + 2 * directions)
-            features = np.concatenate([scale * t for t in terms], axis=-1).swapaxes(
-                -1, -2
-            )
+            linear, square = sites, sites
+            if not only_values:
+                directions = directions * stretch
+                linear = sites * is_value[:, None] + directions
+                square = linear + directions
+            scale = self._feature_scale()[..., None, :]
+            terms = scale * linear, 2 * scale * sites * square
+            features = np.concatenate(terms, axis=-1)
 
-        amplitude = self._amplitude(sites)
-        if only_values:
-            weights = amplitude[..., None, :]
-        else:
+        levels = amplitude = self._amplitude(sites)
+        edges = np.arange(len(points) + 1)
+        if not only_values:
+            is_new = (points[1:] != points[:-1]).any(axis=1)
+            edges = edges[np.concatenate([[True], is_new, [True]])]
             # The product rule: the amplitude's own slope multiplies the value.
-            level = is_value[:, None] + directions @ self.amplitude_slope[..., None]
-            weights = np.concatenate([level, directions], axis=-1).swapaxes(-1, -2)
-            weights = weights * amplitude[..., None, :]
-        sites, steps = sites.swapaxes(-1, -2).copy(), functionals.steps[rows]
+            rise = (directions @ self.amplitude_slope[..., None])[..., 0]
+            levels = amplitude * (is_value + rise)
+            slopes = amplitude[..., None] * directions
+        steps = functionals.steps[rows]
         return _Expansion(
-            sites, weights.copy(), features.copy(), points, rows, parents, steps
+            sites, levels, slopes, features, points, edges, rows, parents, steps
         )
