@@ -3,14 +3,14 @@
 Read in this order:
 
 1. `_regressor`, with `_stochastic` and `_gesk`: the estimators. `_arguments` checks
-   their parameters, and `_runs` keeps the rows for ``partial_fit``.
+   their parameters, `_settings` resolves ``kernel``, and `_runs` keeps the rows.
 2. `_means`, `_functionals`, `_measurements`: the design points' means, read as noisy
    linear functionals of the surface.
-3. `_process`, `_warp`, `_trend`: the prior on the surface. `_conditional` conditions
-   it on the measurements.
+3. `_process`, `_kernel`, `_warp`, `_trend`: the prior on the surface. `_conditional`
+   conditions it on the measurements.
 4. `_priors`, `_likelihood`, `_starts`, `_descent`, `_sampling`: the hyperparameters'
    posterior (REML), its mode, and draws from it. `_steps` chooses GESK's steps.
-5. `_posterior`: predictions that allow for the hyperparameters' errors.
+5. `_thinning`, `_posterior`: predictions that allow for the hyperparameters' errors.
 6. `_leave_one_out`, `_imspe`, `_discrepancy`: cross-validation, sequential design, and
    the test of the gradients.
 """

@@ -9,6 +9,7 @@ from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
     Design,
     Scaling,
+    check_integer,
     check_number,
     check_option,
     fitted_names,
@@ -16,11 +17,15 @@ from sklearn_shape.data import (
 )
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._priors import Model
+from sklearn_shape.kriging._sampling import n_particles
+from sklearn_shape.kriging._settings import ADAPTIVE, GAUSSIAN, KERNELS
 from sklearn_shape.kriging._trend import DEGREES, Formula, Trend
 from sklearn_shape.numerics import count_terms
 
 # One matrix of this size takes 0.8 GB, and a fit holds about five.
 MAX_ROWS = 10_000
+# Once thinned, these predict about as well as the sampler's whole population.
+_AUTO_DRAWS = 8
 
 
 def refuse_large(design: Design) -> None:
@@ -49,7 +54,7 @@ def open_model(design: Design, trend: Trend) -> Model:
     if design.gradients is not None:
         is_unseen = is_constant & np.isnan(design.gradients).all(axis=0)
     lengths = np.where(is_unseen, np.inf, np.nan)
-    return Model("auto", trend, np.nan, lengths, np.where(is_constant, 0.0, np.nan))
+    return Model(ADAPTIVE, trend, np.nan, lengths, np.where(is_constant, 0.0, np.nan))
 
 
 def check_model(
@@ -58,7 +63,7 @@ def check_model(
     """Validate the estimator's choices, and put them in standardised units."""
     widths = x_scaling.scale
     columns = len(widths), fitted_names(estimator)
-    kernel = check_option(estimator.kernel, "kernel", ("auto", "gaussian", "matern"))
+    kernel = check_option(estimator.kernel, "kernel", tuple(KERNELS))
     fixed: dict[str, Any] = {}
     if (given := estimator.process_variance) is not None:
         variance = check_number(given, "process_variance", above=0)
@@ -77,8 +82,31 @@ def check_model(
         _refuse_extreme("amplitude_slope", np.abs(slopes).sum())
         fixed["amplitude_slope"] = slopes
     model = open_model(design, _check_trend(estimator.trend, design, x_scaling))
-    kernel = "gaussian" if kernel == "auto" and fixed else kernel
-    return replace(model, kernel=kernel, **fixed)
+    settings = GAUSSIAN if kernel == "auto" and fixed else KERNELS[kernel]
+    return replace(model, settings=settings, **fixed)
+
+
+def check_draws(n_draws: Any, likelihood: Likelihood) -> int:
+    """Return how many draws of the hyperparameters to average over; 0 for none."""
+    n_rows = len(likelihood.measurements.functionals)
+    if isinstance(n_draws, str):
+        check_option(n_draws, "n_draws", ("auto",))
+        is_small = n_rows <= likelihood.model.settings.max_rows_to_average
+        is_quick = is_small and likelihood.without_short_steps().steps is None
+        return _AUTO_DRAWS if is_quick else 0
+    n_draws = check_integer(n_draws, "n_draws", at_least=0)
+    if n_draws == 1:
+        raise ValueError(
+            "n_draws=1 cannot show how far the hyperparameters are in doubt. Pass 0 "
+            "for their likeliest values, or 2 or more."
+        )
+    if n_particles(n_draws) * n_rows**2 > 4 * MAX_ROWS**2 and n_draws:
+        raise ValueError(
+            f"n_draws={n_draws} needs {n_particles(n_draws)} matrices of {n_rows:,} "
+            "rows, which would take over 3 GB. Pass n_draws=0: so many rows leave "
+            "little doubt about the hyperparameters."
+        )
+    return n_draws if likelihood.is_free.any() else 0
 
 
 def _check_trend(trend: Any, design: Design, x_scaling: Scaling) -> Trend:

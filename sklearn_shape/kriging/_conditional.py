@@ -27,7 +27,7 @@ from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._measurements import Measurements
 from sklearn_shape.kriging._process import Process
 from sklearn_shape.kriging._trend import Trend
-from sklearn_shape.numerics import cholesky_inverse, jittered_cholesky
+from sklearn_shape.numerics import cholesky_inverse, jittered_cholesky, try_cholesky
 
 
 def nugget(functionals: Functionals) -> FloatArray:
@@ -216,7 +216,7 @@ def restricted_losses(
     white = np.zeros((len(matrices), max(columns.shape), columns.shape[1]))
     is_definite = np.zeros(len(matrices), dtype=bool)
     for i, matrix in enumerate(matrices):
-        if not lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)[1]:
+        if try_cholesky(matrix.T, overwrite=True) is not None:
             white[i, : len(columns)] = blas.dtrsm(1.0, matrix.T, columns, lower=True)
             is_definite[i] = True
     # The last pivot of the QR factors is the length of the residual.

@@ -16,11 +16,6 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._likelihood import Likelihood, Trial
 from sklearn_shape.numerics import jittered_cholesky, outer
 
-# In log-likelihood: a tenth of a standard error from the optimum costs this much.
-TOLERANCE = 0.005
-# ``kernel="auto"`` allows for the doubt in its many hyperparameters, and a typical draw
-# of them costs a half for each. This much for each is near enough.
-_AUTO_TOLERANCE = 0.04
 MAX_ITERATIONS = 300
 # If steps this short still fail, rounding has swamped what is left to gain.
 _MIN_RADIUS = 1e-4
@@ -44,8 +39,8 @@ class Optimum:
 
 def tolerance(likelihood: Likelihood) -> float:
     """Return the gain in log-likelihood that is not worth another step."""
-    is_auto = likelihood.model.kernel == "auto"
-    return _AUTO_TOLERANCE * int(likelihood.is_free.sum()) if is_auto else TOLERANCE
+    settings = likelihood.model.settings
+    return settings.tolerance + settings.tolerance_each * int(likelihood.is_free.sum())
 
 
 def descend(
@@ -63,7 +58,7 @@ def descend(
         correction = np.eye(len(trial.position))
     if not trial.position.size:
         return Optimum(likelihood, trial, correction, correction, True)
-    enough, is_auto = tolerance(likelihood), likelihood.model.kernel == "auto"
+    enough, is_auto = tolerance(likelihood), likelihood.model.settings.is_adaptive
     lower, upper = likelihood.prior.lower, likelihood.prior.upper
     gradient, curvature = likelihood.gradient(trial), likelihood.curvature(trial)
     root, radius = jittered_cholesky(curvature), 2.0

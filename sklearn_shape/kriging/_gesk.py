@@ -75,6 +75,11 @@ default="auto"
         The number of starts in the search for the hyperparameters that are not fixed.
     random_state : int, Generator or RandomState, default=None
         Draws the starts after the first. Pass an integer for repeatable fits.
+    n_draws : int or "auto", default="auto"
+        How many draws from the hyperparameters' posterior the predictions average over.
+        0 takes their likeliest values, which is quicker, and widens the intervals by
+        their errors to first order. "auto" is 8 under ``kernel="auto"`` on up to 130
+        values and slopes, and else 0.
 
     Attributes
     ----------
@@ -134,6 +139,7 @@ default="auto"
         amplitude_slope: ArrayLike | None = None,
         n_starts: int = 3,
         random_state: Seed = None,
+        n_draws: int | str = "auto",
     ) -> None:
         self.step_size = step_size
         self.penalty = penalty
@@ -146,6 +152,7 @@ default="auto"
         self.amplitude_slope = amplitude_slope
         self.n_starts = n_starts
         self.random_state = random_state
+        self.n_draws = n_draws
 
     def _optimize(
         self, means: Means, model: Model, rng: np.random.Generator
@@ -168,7 +175,7 @@ default="auto"
         if (limit := likelihood.without_short_steps()) is not likelihood:
             # The limit of short steps has about this optimum, and is quicker.
             optimum = self._search(limit, rng)
-            if model.kernel == "auto":  # which would not gain by getting any nearer
+            if model.settings.is_adaptive:  # which would not gain by getting any nearer
                 trial = likelihood.evaluate(optimum.trial.position)
                 optimum = replace(optimum, likelihood=likelihood, trial=trial)
             else:

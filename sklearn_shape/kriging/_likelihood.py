@@ -13,8 +13,8 @@ from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._measurements import measure
 from sklearn_shape.kriging._priors import Kind, Model, choose_prior, gates
 from sklearn_shape.kriging._process import Process
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 
-MAX_ROWS_TO_SAMPLE = 130
 _SHORT_STEP = 1e-3  # as a share of the spacing
 
 
@@ -51,15 +51,9 @@ class Likelihood:
         self._kinds = np.repeat(list(Kind), [1, d, d, d, 1, 1, len(is_learned)])
         self._lengths, self._gated = np.arange(1, 1 + d), np.arange(1 + d, 1 + 3 * d)
         self.is_free = np.isnan(self._fixed)
-        self.prior = choose_prior(model.kernel, self._kinds[self.is_free])
+        self.prior = choose_prior(model.settings, self._kinds[self.is_free])
         self._scatter = np.pad(means.scatter, (0, n_shared))
         self._freedom = np.pad(means.degrees_of_freedom, (0, n_shared))
-
-    @property
-    def is_batched(self) -> bool:
-        """Whether `losses` applies, and is quick enough to sample with."""
-        is_small = len(self.measurements.functionals) <= MAX_ROWS_TO_SAMPLE
-        return self.model.kernel == "auto" and self.steps is None and is_small
 
     def without_short_steps(self) -> Likelihood:
         """Return the likelihood with slopes for quotients, if that is all but this."""
@@ -105,7 +99,7 @@ class Likelihood:
         That is a long length scale for a column that a warped quadratic explains.
         """
         vector, lengths = self._vector(position), self._kinds == Kind.LENGTH
-        if self.model.kernel == "auto" and (free := lengths & self.is_free).any():
+        if self.model.settings.is_adaptive and (free := lengths & self.is_free).any():
             vector[free] = np.minimum(vector[free], np.median(vector[free]))
             vector[self._kinds == Kind.WARP] = 0.0
         return vector[self.is_free]
@@ -122,12 +116,18 @@ class Likelihood:
     def losses(self, positions: FloatArray) -> FloatArray:
         """Return the loss at each row, or infinity beyond the bounds.
 
-        This is many times quicker than `evaluate` where `is_batched` holds.
+        Without steps, this is many times quicker than `evaluate` on a small problem.
         """
         inside = np.clip(positions, self.prior.lower, self.prior.upper)
-        processes, noise = self._unpack(inside)
-        losses = restricted_losses(processes, self.measurements, noise, self._basis)
-        losses += self._penalty(inside, noise)
+        losses = np.empty(len(inside))
+        if self.steps is not None:  # Which quotients are long differs by process.
+            losses[:] = [self.evaluate(position).loss for position in inside]
+        else:
+            for some in pieces(len(inside), len(self._basis) ** 2, MEMORY_ENTRIES):
+                processes, noise = self._unpack(inside[some])
+                losses[some] = self._penalty(inside[some], noise) + restricted_losses(
+                    processes, self.measurements, noise, self._basis
+                )
         return np.where((inside == positions).all(axis=1), losses, np.inf)
 
     def gradient(self, trial: Trial) -> FloatArray:
@@ -149,7 +149,7 @@ class Likelihood:
     def jacobian(self, position: FloatArray) -> FloatArray:
         """Differentiate all the hyperparameters in the position."""
         matrix = np.eye(len(self._fixed))
-        if self.model.kernel == "auto":
+        if self.model.settings.is_adaptive:
             vector = self._vector(position)
             factors, rates = gates(vector[self._lengths])
             matrix[self._gated, self._gated] = factors
@@ -160,7 +160,7 @@ class Likelihood:
         """Return a change in each free hyperparameter that is about equally bold."""
         # The smoother the process, the more a slope in its amplitude matters.
         units = np.ones(len(self._kinds))
-        if self.model.kernel == "auto":
+        if self.model.settings.is_adaptive:
             units[self._kinds >= Kind.QUADRATIC] = 2.0
         else:
             lengths = trial.conditional.process.length_scale
@@ -175,7 +175,7 @@ class Likelihood:
 
     def _unpack(self, positions: FloatArray) -> tuple[Process, FloatArray]:
         vector = self._vector(positions)
-        if self.model.kernel == "auto":
+        if self.model.settings.is_adaptive:
             vector[..., self._gated] *= gates(vector[..., self._lengths])[0]
         process = Process.unpack(vector[..., : self._n_process])
         return process, np.exp(vector[..., self._n_process :])

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import Design, Observations, Scaling
+from sklearn_shape.kriging._settings import Settings
 from sklearn_shape.noise import Noise, estimate_noise, label_overlap
 from sklearn_shape.numerics import output_units
 
@@ -119,13 +120,12 @@ def standardize(
     data: Observations,
     design: Design,
     method: str,
-    kernel: str,
+    settings: Settings,
     x_scaling: Scaling,
     y_scaling: Scaling,
 ) -> Means:
     """Estimate the noise of `design`, which pools `data`, and change units."""
-    # A named kernel weighs by a stated covariance exactly as the textbook does.
-    flexible = kernel == "auto" or design.covariance is None
+    flexible = design.covariance is None or not settings.takes_covariance_whole
     estimate = estimate_noise(data, design, method, unknown="learn", flexible=flexible)
     width = estimate.means.shape[1]
     units = output_units(x_scaling.scale, y_scaling.scale)[:width]

@@ -41,6 +41,7 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 @migration(2, "StochasticKrigingRegressor", "GESKRegressor")
 def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Give three fields their standard names, and list the dropped gradients."""
+    state = {**state, "n_draws": "auto"}
     if "_posterior" not in state:
         return state
 

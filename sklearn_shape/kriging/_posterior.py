@@ -23,10 +23,12 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.kriging._conditional import Conditional, Errors
 from sklearn_shape.kriging._descent import Optimum
 from sklearn_shape.kriging._functionals import Functionals
-from sklearn_shape.kriging._sampling import draw_positions
-from sklearn_shape.numerics import MEMORY_ENTRIES, outer, pieces
+from sklearn_shape.kriging._sampling import draw_positions, n_particles
+from sklearn_shape.kriging._thinning import thin
+from sklearn_shape.numerics import CACHE_ENTRIES, outer, pieces
 
 _MAX_INFLATION = 4.0
+_PIECE_ENTRIES = 4 * CACHE_ENTRIES
 
 Moments = tuple[FloatArray, FloatArray]  # means, and their variances or covariance
 
@@ -133,7 +135,7 @@ class Posterior:
 
     def _batches(self, points: FloatArray, rows_each: int) -> Iterator[FloatArray]:
         width = len(self.conditional.dual) + points.shape[1]
-        parts = pieces(len(points), rows_each * width, MEMORY_ENTRIES // 8)
+        parts = pieces(len(points), rows_each * width, _PIECE_ENTRIES)
         return (points[part] for part in parts)
 
 
@@ -145,14 +147,15 @@ class Ensemble:
     members: tuple[Posterior, ...]
 
     @classmethod
-    def around(cls, optimum: Optimum) -> Ensemble:
-        """Draw the hyperparameters where that is quick, and else stay at the mode."""
+    def around(cls, optimum: Optimum, n_draws: int) -> Ensemble:
+        """Draw the hyperparameters, or with no draws stay at their mode."""
+        if not n_draws:
+            return cls((Posterior.at(optimum),))
         likelihood = optimum.likelihood
         limit = likelihood.without_short_steps()
-        if not limit.is_batched:
-            return cls((Posterior.at(optimum),))
-        trials = map(likelihood.evaluate, draw_positions(limit, optimum))
-        return cls(tuple(Posterior.given(trial.conditional) for trial in trials))
+        positions = draw_positions(limit, optimum, n_particles(n_draws))
+        draws = [likelihood.evaluate(position).conditional for position in positions]
+        return cls(tuple(map(Posterior.given, thin(draws, n_draws))))
 
     def mean(self, points: FloatArray) -> FloatArray:
         """Predict the value at each point."""

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.kriging._settings import Settings
 from sklearn_shape.kriging._trend import Trend
 
 
@@ -32,7 +33,7 @@ class Kind(IntEnum):
 class Model:
     """The user's choices. A hyperparameter that is NaN is to be fitted."""
 
-    kernel: str
+    settings: Settings
     trend: Trend
     variance: float
     length_scale: FloatArray
@@ -41,18 +42,17 @@ class Model:
 
     def fixed(self) -> FloatArray:
         """Return the process's part of the vector."""
-        is_auto = self.kernel == "auto"
+        is_adaptive = self.settings.is_adaptive
         # A constant column has neither an amplitude slope nor a warp.
-        warps = np.where(is_auto & np.isnan(self.amplitude_slope), np.nan, 0.0)
-        roughness = {"auto": np.nan, "gaussian": -np.inf, "matern": np.inf}[self.kernel]
+        warps = np.where(is_adaptive & np.isnan(self.amplitude_slope), np.nan, 0.0)
         return np.hstack(
             [
                 np.log(self.variance),
                 np.log(self.length_scale),
                 self.amplitude_slope,
                 warps,
-                np.nan if is_auto else -np.inf,
-                roughness,
+                np.nan if is_adaptive else -np.inf,
+                self.settings.log_odds,
             ]
         )
 
@@ -96,7 +96,7 @@ _LONG_AMPLITUDE = 0.03  # what a long length scale keeps of its amplitude slope
 _ROUGHNESS_PER_LOG_LENGTH = 6.0
 
 
-def _automatic(n_columns: int) -> dict[Kind, tuple[float, float, float]]:
+def _adaptive(n_columns: int) -> dict[Kind, tuple[float, float, float]]:
     """Return the priors of ``kernel="auto"``, which must tame its many choices."""
     return {
         Kind.VARIANCE: (0.0, 1.5, 0.0),
@@ -110,10 +110,10 @@ def _automatic(n_columns: int) -> dict[Kind, tuple[float, float, float]]:
     }
 
 
-def choose_prior(kernel: str, kinds: IntArray) -> Prior:
+def choose_prior(settings: Settings, kinds: IntArray) -> Prior:
     """Return the prior of free hyperparameters of these kinds."""
     n_columns = max(int(np.sum(kinds == Kind.LENGTH)), 1)
-    table = _automatic(n_columns) if kernel == "auto" else _NAMED
+    table = _adaptive(n_columns) if settings.is_adaptive else _NAMED
     rows = [(*table[kind], *_BOUNDS[kind]) for kind in map(Kind, kinds)]
     centre, own, common, lower, upper = np.reshape(rows, (-1, 5)).T
     covariance = np.diag(own**2) + common**2 * (kinds[:, None] == kinds)

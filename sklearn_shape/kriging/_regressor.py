@@ -29,6 +29,7 @@ from sklearn_shape.data import (
 )
 from sklearn_shape.kriging._arguments import (
     MAX_ROWS,
+    check_draws,
     check_model,
     open_model,
     refuse_large,
@@ -48,6 +49,7 @@ from sklearn_shape.kriging._means import (
 from sklearn_shape.kriging._posterior import Ensemble
 from sklearn_shape.kriging._priors import Model
 from sklearn_shape.kriging._runs import Runs
+from sklearn_shape.kriging._settings import ADAPTIVE
 from sklearn_shape.kriging._starts import search
 from sklearn_shape.noise import (
     NOISE_METHODS,
@@ -83,6 +85,7 @@ class BaseKriging(RegressorMixin, ShapeEstimator):
     amplitude_slope: ArrayLike | None
     n_starts: int
     random_state: Seed
+    n_draws: int | str
 
     @atomic
     def fit(
@@ -343,7 +346,9 @@ n_features + 1), default=None
             )
         warn_if_trend_is_open(optimum.likelihood)
         self._runs: Runs | None = runs
-        self._posterior = Ensemble.around(optimum)
+        self._posterior = Ensemble.around(
+            optimum, check_draws(self.n_draws, optimum.likelihood)
+        )
 
         mode, x_unit = optimum.trial.conditional, self._x_scaling.scale
         y_variance = float(self._y_scaling.scale) ** 2
@@ -372,7 +377,7 @@ n_features + 1), default=None
         refuse_large(design)
         scalings = self._x_scaling, self._y_scaling = choose_units(design)
         model = check_model(self, design, *scalings)
-        self._means = standardize(data, design, method, model.kernel, *scalings)
+        self._means = standardize(data, design, method, model.settings, *scalings)
         return design, self._optimize(self._means, model, rng)
 
     def _discrepancy(
@@ -380,12 +385,12 @@ n_features + 1), default=None
     ) -> dict[int, str]:
         """Return the column of gradients that contradicts y most, if any does."""
         finding, likelihood = find_discrepancy(optimum), optimum.likelihood
-        is_default = self.noise == likelihood.model.kernel == "auto"
+        is_default = self.noise == "auto" and likelihood.model.settings is ADAPTIVE
         if not finding or (is_default and likelihood.steps is None):
             return finding
         # The fault may lie with the user's choices, so the defaults must see it too.
         scalings = self._x_scaling, self._y_scaling
-        means = standardize(data, design, "auto", "auto", *scalings)
+        means = standardize(data, design, "auto", ADAPTIVE, *scalings)
         default = Likelihood(means, open_model(design, likelihood.model.trend))
         return find_discrepancy(search(default, 1, np.random.default_rng(0)))
 

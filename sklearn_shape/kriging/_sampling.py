@@ -21,16 +21,23 @@ from sklearn_shape.kriging._descent import Optimum
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.numerics import jittered_cholesky
 
-_N_DRAWS = 32
+_MIN_PARTICLES = 32  # Fewer collapse onto a few ancestors when they are resampled.
 _N_MOVES = 20  # The first half carry the draws to the posterior, and the rest mix them.
 _WIDENING = 1.2  # of q, since the posterior's tails are heavier than the mode suggests
 _ACCEPTANCE = 0.35
 
 
-def draw_positions(likelihood: Likelihood, optimum: Optimum) -> FloatArray:
+def n_particles(n_kept: int) -> int:
+    """Return the size of the population from which `n_kept` draws are chosen."""
+    return max(_MIN_PARTICLES, n_kept)
+
+
+def draw_positions(
+    likelihood: Likelihood, optimum: Optimum, n_draws: int
+) -> FloatArray:
     """Return draws of the free hyperparameters, one to a row."""
     rng = np.random.default_rng(0)
-    mode, n_draws, n_moves = optimum.trial.position, _N_DRAWS, _N_MOVES
+    mode, n_moves = optimum.trial.position, _N_MOVES
     root = _WIDENING * linalg.solve_triangular(
         jittered_cholesky(optimum.curvature), np.eye(len(mode)), lower=True
     )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.kriging._descent import TOLERANCE, Optimum, descend, tolerance
+from sklearn_shape.kriging._descent import Optimum, descend, tolerance
 from sklearn_shape.kriging._likelihood import Likelihood, Trial
 from sklearn_shape.kriging._means import Means
 
@@ -16,9 +16,8 @@ from sklearn_shape.kriging._means import Means
 _MAX_ROWS_FOR_STARTS = 300
 _COARSE_SHARE = 0.25
 _MIN_POINTS_TO_THIN = 40
-# Above the first number, ``kernel="auto"`` keeps the optimum of a part: the second
-# number of measurements, but at most half of them.
-_MAX_ROWS_TO_DESCEND, _ROWS_OF_PART = 3000, 2500
+_ROWS_OF_PART = 2500  # of a huge problem, and at most half of it
+_MIN_LEAD = 0.05  # in log-likelihood
 _LONGEST_START = 2.0
 _DETAIL_NOISE = 0.03  # as a share of the components' size, where noise is learned
 _N_RUNGS = 6
@@ -44,7 +43,7 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
         draws = (_draw(likelihood, lengths[0], rng) for _ in range(_DRAWS_PER_START))
         optimum = descend(likelihood, _best_of(likelihood, draws), known=best)
         # The margin keeps the seed from mattering when all starts find one optimum.
-        margin = max(10 * TOLERANCE, 3 * tolerance(likelihood))
+        margin = max(_MIN_LEAD, 3 * tolerance(likelihood))
         if optimum.trial.loss < best.trial.loss - margin:
             best = optimum
     return best
@@ -54,7 +53,7 @@ def _search_from_part(
     likelihood: Likelihood, n_starts: int, rng: np.random.Generator, short: float
 ) -> Optimum:
     n_rows = len(likelihood.measurements.functionals)
-    is_huge = n_rows > _MAX_ROWS_TO_DESCEND and likelihood.model.kernel == "auto"
+    is_huge = n_rows > likelihood.model.settings.max_rows_to_descend
     share = min(_ROWS_OF_PART / n_rows, 0.5) if is_huge else _COARSE_SHARE
     thinned = _thin(likelihood.means, share, clustered=is_huge)
     part = Likelihood(thinned, likelihood.model, likelihood.steps)
@@ -88,10 +87,8 @@ def _ladder(likelihood: Likelihood, lengths: FloatArray) -> list[FloatArray]:
 
 
 def _best_of(likelihood: Likelihood, starts: Iterable[FloatArray]) -> Trial:
-    if likelihood.is_batched:
-        positions = np.array(list(starts))
-        return likelihood.evaluate(positions[likelihood.losses(positions).argmin()])
-    return min(map(likelihood.evaluate, starts), key=lambda trial: trial.loss)
+    positions = np.array(list(starts))
+    return likelihood.evaluate(positions[likelihood.losses(positions).argmin()])
 
 
 def _shortest_start(points: FloatArray) -> float:

@@ -42,6 +42,11 @@ class StochasticKrigingRegressor(BaseKriging):
         The number of starts in the search for the hyperparameters that are not fixed.
     random_state : int, Generator or RandomState, default=None
         Draws the starts after the first. Pass an integer for repeatable fits.
+    n_draws : int or "auto", default="auto"
+        How many draws from the hyperparameters' posterior the predictions average over.
+        0 takes their likeliest values, which is quicker, and widens the intervals by
+        their errors to first order. "auto" is 8 under ``kernel="auto"`` on up to 130
+        values and slopes, and else 0.
 
     Attributes
     ----------
@@ -99,6 +104,7 @@ class StochasticKrigingRegressor(BaseKriging):
         amplitude_slope: ArrayLike | None = None,
         n_starts: int = 3,
         random_state: Seed = None,
+        n_draws: int | str = "auto",
     ) -> None:
         self.noise = noise
         self.kernel = kernel
@@ -108,3 +114,4 @@ class StochasticKrigingRegressor(BaseKriging):
         self.amplitude_slope = amplitude_slope
         self.n_starts = n_starts
         self.random_state = random_state
+        self.n_draws = n_draws

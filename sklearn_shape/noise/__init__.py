@@ -10,6 +10,7 @@ A point's *components* are its value and then any slopes. Read in this order:
    effects that runs with equal labels share. `_smooth_error` treats a stated covariance
    likewise.
 5. `_summary` and `_contradiction`: means for other tools, and the check of gradients.
+6. `_resampling`: intervals for fits that have no formula for their errors.
 
 Only the names that `sklearn_shape` itself exports are public.
 """
@@ -23,6 +24,12 @@ from sklearn_shape.noise._contradiction import (
 from sklearn_shape.noise._estimate import NoiseEstimate, estimate_noise
 from sklearn_shape.noise._moderated import NOISE_METHODS
 from sklearn_shape.noise._noise import Noise
+from sklearn_shape.noise._resampling import (
+    SamplingError,
+    Spread,
+    TrainingRows,
+    sampling_error,
+)
 from sklearn_shape.noise._scatter import replication_scatter
 from sklearn_shape.noise._summary import summarize_replications
 
@@ -31,10 +38,14 @@ __all__ = [
     "GradientContradictionWarning",
     "Noise",
     "NoiseEstimate",
+    "SamplingError",
+    "Spread",
+    "TrainingRows",
     "drop_contradicted_gradients",
     "drop_gradients",
     "estimate_noise",
     "label_overlap",
     "replication_scatter",
+    "sampling_error",
     "summarize_replications",
 ]

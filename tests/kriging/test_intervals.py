@@ -149,11 +149,10 @@ def test_batched_losses_equal_single_ones(name, trend):
     assert_allclose(likelihood.losses(positions), [*expected, np.inf])
 
 
-def test_draws_have_the_moments_that_importance_sampling_finds(monkeypatch):
+def test_draws_have_the_moments_that_importance_sampling_finds():
     likelihood = make_likelihood("values", "auto")
     optimum = search(likelihood, 1, np.random.default_rng(0))
-    monkeypatch.setattr(_sampling, "_N_DRAWS", 600)
-    draws = _sampling.draw_positions(likelihood, optimum)
+    draws = _sampling.draw_positions(likelihood, optimum, 600)
 
     prior = likelihood.prior
     trials = np.random.default_rng(0).multivariate_normal(

@@ -12,6 +12,7 @@ from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._posterior import Posterior
 from sklearn_shape.kriging._priors import Model
+from sklearn_shape.kriging._settings import KERNELS
 from sklearn_shape.kriging._trend import DEGREES, Trend
 from tests.kriging._dense import FIXED, problem, queries
 
@@ -38,7 +39,7 @@ def make_likelihood(name, kernel="gaussian", trend="constant", seed=0):
     )
     options, free = OBSERVATIONS[name], np.full(2, np.nan)
     model = Model(
-        kernel,
+        KERNELS[kernel],
         Trend(DEGREES[trend]),
         np.nan,
         free,
@@ -171,7 +172,9 @@ def test_running_out_of_iterations_warns(monkeypatch):
 
 @pytest.mark.parametrize("frequency", [3, 250])
 def test_a_huge_design_takes_its_hyperparameters_from_a_part(frequency, monkeypatch):
-    monkeypatch.setattr(_starts, "_MAX_ROWS_TO_DESCEND", 300)
+    monkeypatch.setitem(
+        KERNELS, "auto", replace(KERNELS["auto"], max_rows_to_descend=300)
+    )
     X = np.linspace(0, 1, 500)[:, None]
     truth = np.sin(frequency * X[:, 0]) + X[:, 0]
     y = np.random.default_rng(0).normal(truth, 0.1)

@@ -6,7 +6,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 from sklearn_shape import StochasticKrigingRegressor, summarize_replications
-from sklearn_shape.kriging import _posterior
+from sklearn_shape.kriging import _kernel, _posterior
 from sklearn_shape.simulation import DampedCosine, MM1Queue
 from tests.kriging._dense import (
     FIXED,
@@ -102,7 +102,8 @@ def test_std_is_the_diagonal_of_the_covariance_in_any_batches(monkeypatch):
     model = StochasticKrigingRegressor(random_state=0).fit(X, y, **fit_params)
     mean, covariance = model.predict(queries(), return_cov=True)
     gradient = model.predict_gradient(queries())
-    monkeypatch.setattr(_posterior, "_ENTRIES_AT_ONCE", 90)
+    monkeypatch.setattr(_posterior, "_PIECE_ENTRIES", 90)
+    monkeypatch.setattr(_kernel, "CACHE_ENTRIES", 90)
     assert_allclose(
         model.predict(queries(), return_std=True),
         (mean, np.sqrt(covariance.diagonal())),
