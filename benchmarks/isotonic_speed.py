@@ -21,7 +21,7 @@ from benchmarks.peers import cvxopt_isotonic
 from sklearn_shape import IsotonicGLS
 from sklearn_shape.data import find_grid
 from sklearn_shape.isotonic._order import DominanceOrder
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 # Name, points, columns and kind.
 RACES = [

@@ -16,7 +16,7 @@ from sklearn_shape.data import (
 )
 from sklearn_shape.isotonic._order import EdgeOrder
 from sklearn_shape.isotonic._project import Targets, project
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 
 def isotonic_gls(

@@ -6,8 +6,10 @@ from numba.extending import register_jitable
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.isotonic._blocks import START, STOP
 from sklearn_shape.numerics import compiled
+from sklearn_shape.numerics._tiered import tiered
 
 
+@tiered
 @compiled
 def block_means(
     blocks: IntArray,
@@ -38,6 +40,7 @@ def block_means(
             means[block] = anchor + excess / total
 
 
+@tiered
 @compiled
 def spread_levels(
     blocks: IntArray, members: np.ndarray, levels: FloatArray, values: FloatArray
@@ -77,8 +80,8 @@ def fill_gains(
                 gains[place] = decisive if y[node] > threshold else -decisive
 
 
-@compiled
-def label_ties(
+@register_jitable
+def join_ties(
     values: np.ndarray, lower: np.ndarray, upper: np.ndarray, labels: np.ndarray
 ) -> int:
     """Label the sets that level edges connect, by their first nodes; count them."""
@@ -102,6 +105,16 @@ def label_ties(
     return n_blocks
 
 
+@tiered
+@compiled
+def label_ties(
+    values: np.ndarray, lower: np.ndarray, upper: np.ndarray, labels: np.ndarray
+) -> int:
+    """Call `join_ties` from outside a loop."""
+    return join_ties(values, lower, upper, labels)
+
+
+@tiered
 @compiled
 def sum_by_blocks(matrix: FloatArray, labels: IntArray, sums: FloatArray) -> None:
     """Add each row of `matrix` to the row of `sums` that its label names."""

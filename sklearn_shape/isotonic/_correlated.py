@@ -17,10 +17,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.isotonic._blocks import IS_UPPER, block_sizes
+from sklearn_shape.isotonic._solution import Solution, rounding_margin
 from sklearn_shape.isotonic._splitters import CutSplitter
-from sklearn_shape.isotonic._weighted import Solution, rounding_margin
-from sklearn_shape.numerics import cholesky_inverse, jittered_cholesky, try_cholesky
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import (
+    Threads,
+    cholesky_inverse,
+    jittered_cholesky,
+    try_cholesky,
+)
 
 MAX_ROUNDS = 1000
 # The least share of a row's variance that the rows before it may leave unexplained.

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
-from sklearn_shape.isotonic._block_loops import fill_gains, label_ties
+from sklearn_shape.isotonic._block_loops import fill_gains, join_ties
 from sklearn_shape.isotonic._blocks import (
     EDGE_STOP,
     FIRST_EDGE,
@@ -20,8 +20,10 @@ from sklearn_shape.isotonic._blocks import (
 )
 from sklearn_shape.isotonic._flow_loops import fill_arcs, minimum_cut
 from sklearn_shape.numerics import compiled
+from sklearn_shape.numerics._tiered import tiered
 
 
+@tiered
 @compiled
 def split_by_cuts(
     blocks: IntArray,
@@ -69,7 +71,7 @@ def split_by_cuts(
                 return 0
             if 0 < n_upper < len(nodes):
                 labels, places = scratch[0][: len(nodes)], scratch[1]
-                n_found = label_ties(is_upper, lower, upper, labels)
+                n_found = join_ties(is_upper, lower, upper, labels)
                 found = parts[n_parts : n_parts + n_found]
                 _lay_out(blocks, block, is_upper, lower, upper, labels, found)
                 _move_nodes(members, nodes, labels, found, places, scratch[2])

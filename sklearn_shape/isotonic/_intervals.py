@@ -13,7 +13,7 @@ from sklearn_shape.isotonic._surface import envelope, monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
 from sklearn_shape.isotonic._weighted import solve_weighted
 from sklearn_shape.noise._resampling import SamplingError, Spread
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 # The refits of this many scattered points take some minutes, and their draws 80 MB.
 MAX_POINTS = 100_000
@@ -54,6 +54,6 @@ def monotone_interval(
     # above. It can be near only one of the two, so each needs only a one-sided limit
     # (Imbens and Manski, 2004).
     floors, ceilings = monotone_limits(max(2 * confidence - 1, 0.0))
-    lower = np.minimum(lower, envelope(points, order.grid, floors, queries)[0])
-    upper = np.maximum(upper, envelope(points, order.grid, ceilings, queries)[1])
+    lower = np.minimum(lower, envelope(points, floors, queries)[0])
+    upper = np.maximum(upper, envelope(points, ceilings, queries)[1])
     return np.clip(np.column_stack([lower, upper]), *bounds)

@@ -9,19 +9,8 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import Grid
 from sklearn_shape.isotonic._relaxation import grid_flows
 from sklearn_shape.isotonic._splitters import CutSplitter, Splitter, StaircaseSplitter
-from sklearn_shape.numerics import MIN_GRID_FILL
-from sklearn_shape.numerics._threads import Threads
-
-# Finding the edges takes quadratic time, and solving takes 48 bytes an edge.
-MAX_SCATTERED_POINTS = 200_000
-MAX_EDGES = 60_000_000
-_EDGES_AT_ONCE = 1 << 20
-_POINTS_PER_TASK = 256
-_POINTS_SAMPLED = 128
-_ADVICE = (
-    "Round X onto a grid that it fills to at least a quarter, or use at most two "
-    "columns: neither has a limit."
-)
+from sklearn_shape.isotonic._working_set import WorkingSet
+from sklearn_shape.numerics import MEMORY_ENTRIES, MIN_GRID_FILL, Threads
 
 
 @dataclass(frozen=True)
@@ -55,11 +44,23 @@ class DominanceOrder:
 
     grid: Grid
     _edges: np.ndarray | None = None
+    _working_set: WorkingSet | None = None
 
     @property
     def is_chain(self) -> bool:
         """Whether the order is simply 0, 1, 2, …."""
         return len(self._deciding_ranks) == 0
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether the order takes a `working_set`, and not a `splitter`."""
+        return len(self._deciding_ranks) > 1 and self.grid.fill < MIN_GRID_FILL
+
+    def working_set(self, threads: Threads) -> WorkingSet:
+        """Return the solver for scattered points, which later fits share."""
+        if self._working_set is None:
+            self._working_set = WorkingSet(self.grid, threads)
+        return self._working_set
 
     def splitter(
         self, y: FloatArray, weights: FloatArray, threads: Threads
@@ -69,8 +70,6 @@ class DominanceOrder:
         if len(ranks) <= 1:
             second = ranks[0] if len(ranks) else np.zeros_like(nodes)
             return StaircaseSplitter(y, weights, second), nodes
-        if self.grid.fill < MIN_GRID_FILL:
-            return CutSplitter.whole(y, weights, self.edges(threads).T), nodes
         shape = [size for size in self.grid.shape if size > 1]
         if self.grid.fill < 1:
             # Empty cells stay in as nodes without weight, to pass the order on.
@@ -103,42 +102,14 @@ Order = EdgeOrder | DominanceOrder
 
 
 def _covering_edges(ranks: IntArray, threads: Threads) -> np.ndarray:
+    """List them all, in quadratic time: only a full covariance needs them."""
     from sklearn_shape.isotonic._dominance_loops import covering_edges
 
-    n_points = ranks.shape[1]
-    if n_points > MAX_SCATTERED_POINTS:
-        raise ValueError(
-            f"X has {n_points:,} scattered points in three or more columns, and the "
-            f"limit is {MAX_SCATTERED_POINTS:,}. {_ADVICE}"
-        )
-    narrow = np.ascontiguousarray(ranks, dtype=np.int32)
-    counts: list[int] = []
+    narrow, n_points = np.ascontiguousarray(ranks, dtype=np.int32), ranks.shape[1]
 
-    def edges_into(points: range) -> np.ndarray:
-        room = np.empty((min(n_points * len(points), _EDGES_AT_ONCE), 2), np.int32)
-        parts, point = [], points.start
-        while point < points.stop:
-            point, n_edges = covering_edges(narrow, point, points.stop, room)
-            parts.append(room[:n_edges].copy())
-            counts.append(n_edges)
-            _refuse_edges(sum(counts))
-        return np.concatenate(parts)
+    def edges_into(begin: int, end: int) -> np.ndarray:
+        room = np.empty(((end - begin) * (begin + end - 1) // 2, 2), dtype=np.int32)
+        return room[: covering_edges(narrow, begin, end, room)].copy()
 
-    if n_points**2 > 4 * MAX_EDGES:  # or else no order has that many
-        # The middle point of each of some equal runs stands for its run.
-        sample = (np.arange(_POINTS_SAMPLED) + 0.5) * n_points // _POINTS_SAMPLED
-        sizes = [len(edges_into(range(p, p + 1))) for p in sample.astype(int).tolist()]
-        error = np.std(sizes) / np.sqrt(len(sizes))
-        _refuse_edges(n_points * (np.mean(sizes) - 4 * error))
-        counts.clear()
-    points, step = range(n_points), _POINTS_PER_TASK
-    tasks = [points[start : start + step] for start in points[::step]]
-    return np.concatenate(threads.map(edges_into, tasks, n_points**2 // step))
-
-
-def _refuse_edges(n_edges: float) -> None:
-    if n_edges > MAX_EDGES:
-        raise ValueError(
-            f"The order of X's points needs more than {MAX_EDGES:,} constraints, "
-            f"which is the limit. {_ADVICE}"
-        )
+    batch = max(MEMORY_ENTRIES // n_points, 1)
+    return np.concatenate(threads.run(edges_into, count=n_points, batch=batch))

@@ -8,8 +8,9 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.isotonic._correlated import solve_correlated
 from sklearn_shape.isotonic._order import Order
 from sklearn_shape.isotonic._shared_errors import solve_shared
-from sklearn_shape.isotonic._weighted import Solution, rounding_margin, solve_weighted
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.isotonic._solution import Solution, rounding_margin
+from sklearn_shape.isotonic._weighted import solve_weighted
+from sklearn_shape.numerics import Threads
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from sklearn.base import RegressorMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._base import ShapeEstimator, atomic
-from sklearn_shape._state import migration
+from sklearn_shape._state import migration, to_plain
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
     Increasing,
@@ -24,10 +24,10 @@ from sklearn_shape.data import (
 from sklearn_shape.isotonic._intervals import MAX_POINTS, monotone_interval
 from sklearn_shape.isotonic._order import DominanceOrder
 from sklearn_shape.isotonic._project import project
-from sklearn_shape.isotonic._surface import monotone_surface
+from sklearn_shape.isotonic._surface import EnvelopeSurface, monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
 from sklearn_shape.noise._resampling import TrainingRows, sampling_error
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 
 class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
@@ -261,7 +261,12 @@ def _add_n_jobs(state: dict[str, Any]) -> dict[str, Any]:
 
 
 @migration(2, "IsotonicGLS")
-def _without_training_rows(state: dict[str, Any]) -> dict[str, Any]:
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 kept no training rows, and the tree of scattered points by rows."""
     if "_surface" not in state:
         return state
-    return {**state, "_rows": None, "_bounds": (-np.inf, np.inf)}
+    surface = state["_surface"]
+    if "rows" in surface:
+        rows = np.asarray(surface["rows"])
+        surface = to_plain(EnvelopeSurface.through(rows[:, :-1], rows[:, -1]))
+    return {**state, "_surface": surface, "_rows": None, "_bounds": (-np.inf, np.inf)}

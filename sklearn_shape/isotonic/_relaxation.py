@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 # Noise cancels over more cells on a finer grid. The time varies little around these.
 _SWEEPS_PER_ROOT_OF_SIDE = 20

@@ -1,14 +1,17 @@
 """The sweeps of `_relaxation`, laid out so that the compiler can vectorise them."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import compiled
+from sklearn_shape.numerics._tiered import tiered
 
 _ZERO = np.float32(0)
 _TINY = np.float32(1e-3)  # the yields are at least 1, but for exact cells' zeros
 
 
+@tiered
 @compiled
 def relax_pairs(
     strides: IntArray,
@@ -42,7 +45,7 @@ def relax_pairs(
                         _relax(low, high, row, values, yields, overshoot)
 
 
-@compiled
+@register_jitable
 def _relax(
     low: np.uint64,
     high: np.uint64,
@@ -61,6 +64,7 @@ def _relax(
     values[low], values[high] = below - change * low_yield, above + change * high_yield
 
 
+@tiered
 @compiled
 def list_edges(
     flows: np.ndarray,

@@ -19,7 +19,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
-from sklearn_shape.isotonic._weighted import Solution, rounding_margin
+from sklearn_shape.isotonic._solution import Solution, rounding_margin
 from sklearn_shape.numerics import jittered_cholesky
 
 MAX_STEPS = 500

@@ -19,7 +19,7 @@ from sklearn_shape.isotonic._blocks import (
     block_sizes,
     consecutive_blocks,
 )
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 
 _BATCHES_PER_THREAD = 8
 

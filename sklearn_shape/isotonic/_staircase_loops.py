@@ -11,13 +11,11 @@ constant time. Vertex v of the tree is bit v % 64 of word v // 64, its parent is
 v // 64, and rank r is the leaf `first_leaf` + r.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
+from numba.extending import register_jitable
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.isotonic._bit_loops import highest_bit
 from sklearn_shape.isotonic._block_loops import fill_gains
 from sklearn_shape.isotonic._blocks import (
     EDGE_STOP,
@@ -28,8 +26,10 @@ from sklearn_shape.isotonic._blocks import (
     STOP,
 )
 from sklearn_shape.numerics import compiled
+from sklearn_shape.numerics._tiered import tiered
 
 
+@tiered
 @compiled
 def split_staircases(
     blocks: IntArray,
@@ -71,7 +71,7 @@ def split_staircases(
     return n_parts
 
 
-@compiled
+@register_jitable
 def _mark(
     nodes: np.ndarray,
     gains: FloatArray,
@@ -84,7 +84,7 @@ def _mark(
 ) -> None:
     """Mark the best upper set of `nodes`, by their places."""
     for place in range(len(nodes)):
-        rank, gain = ranks[nodes[place]], gains[place]
+        rank, gain = np.int64(ranks[nodes[place]]), gains[place]
         if gain > 0:
             drops[rank] += gain
             _insert(words, first_leaf + rank)
@@ -100,7 +100,7 @@ def _mark(
 
     lowest = 0
     for place in range(len(nodes) - 1, -1, -1):
-        rank = ranks[nodes[place]]
+        rank = np.int64(ranks[nodes[place]])
         if (levelled_to[place] < lowest) & (lowest <= rank):  # one branch
             lowest = rank + 1
         is_upper[place] = rank >= lowest
@@ -109,7 +109,7 @@ def _mark(
             _remove(words, first_leaf + rank)
 
 
-@compiled
+@register_jitable
 def _move_upper_last(nodes: np.ndarray, is_upper: BoolArray, spare: IntArray) -> int:
     """Put the upper nodes last, in order, and return where they begin."""
     n_lower = n_upper = 0
@@ -122,38 +122,30 @@ def _move_upper_last(nodes: np.ndarray, is_upper: BoolArray, spare: IntArray) ->
     return n_lower
 
 
-@compiled
+@register_jitable
 def _insert(words: IntArray, vertex: int) -> None:
     while vertex > 1:
         was_empty = words[vertex >> 6] == 0
-        words[vertex >> 6] |= 1 << (vertex & 63)
+        words[vertex >> 6] |= np.int64(1) << (vertex & 63)
         vertex = vertex >> 6 if was_empty else 1
 
 
-@compiled
+@register_jitable
 def _remove(words: IntArray, vertex: int) -> None:
     while vertex > 1:
-        words[vertex >> 6] &= ~(1 << (vertex & 63))
+        words[vertex >> 6] &= ~(np.int64(1) << (vertex & 63))
         vertex = vertex >> 6 if words[vertex >> 6] == 0 else 1
 
 
-@compiled
+@register_jitable
 def _last_before(words: IntArray, vertex: int, first_leaf: int) -> int:
     """Return the largest rank in the tree before the leaf `vertex`, or -1."""
     while vertex > 1:
-        earlier = words[vertex >> 6] & ~(-1 << (vertex & 63))
+        earlier = words[vertex >> 6] & ~(np.int64(-1) << (vertex & 63))
         if earlier:
-            vertex = (vertex & ~63) + 63 - _leading_zeros(earlier)
+            vertex = (vertex & ~63) + highest_bit(earlier)
             while vertex < first_leaf:
-                vertex = (vertex << 6) + 63 - _leading_zeros(words[vertex])
+                vertex = (vertex << 6) + highest_bit(words[vertex])
             return vertex - first_leaf
         vertex >>= 6
     return -1
-
-
-@intrinsic
-def _leading_zeros(typing_context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.int64), generate

@@ -1,15 +1,15 @@
 """Monotone functions through the fitted values, flat beyond the data."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from sklearn_shape._state import stored
-from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Grid
-from sklearn_shape.numerics import MIN_GRID_FILL, interpolate, pieces
-
-_LEAF_SIZE = 16
+from sklearn_shape.isotonic._tree import DominanceTree, leaf_order
+from sklearn_shape.numerics import MIN_GRID_FILL, interpolate
 
 
 @stored("isotonic.grid_surface")
@@ -29,37 +29,41 @@ class GridSurface:
 class EnvelopeSurface:
     """The midpoint of the largest value below a query and the smallest above it."""
 
-    rows: FloatArray  # each point, then its value, in the order of a k-d tree's leaves
-    lows: FloatArray  # the least row under each vertex of the tree; the root is 1
-    highs: FloatArray
+    tree: DominanceTree
+
+    @classmethod
+    def through(cls, points: FloatArray, values: FloatArray) -> Self:
+        """Return the surface of `values` that rise with the `points`."""
+        order = leaf_order(points, values)
+        return cls(DominanceTree.of(points[order], values[order]))
 
     def __call__(self, X: FloatArray) -> FloatArray:
-        least, most = self.lows[1], self.highs[1]
-        below, above = self.envelope(np.clip(X, least[:-1], most[:-1]))
-        return (np.maximum(below, least[-1]) + np.minimum(above, most[-1])) / 2
+        least, most = self.tree.lows[1], self.tree.highs[1]
+        X = np.clip(X, least[:-1], most[:-1])
+        below, above = self.envelope(X, least[-1], most[-1])
+        return (below + above) / 2
 
-    def envelope(self, X: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return those two values, which are infinite where there is no such point."""
-        from sklearn_shape.isotonic._dominance_loops import largest_below
-
-        # A model that was memory-mapped from disk is read-only.
-        queries, rows, lows, highs = (
-            np.require(np.asarray(array), requirements=["C", "W"])
-            for array in (X, self.rows, self.lows, self.highs)
-        )
-        below, above = np.full((2, len(X)), -np.inf)
-        for some in pieces(len(X), len(rows)):  # at worst, a query visits every row
-            largest_below(queries[some], rows, lows, highs, 1.0, below[some])
-            largest_below(queries[some], rows, highs, lows, -1.0, above[some])
-        return below, -above
+    def envelope(
+        self, X: FloatArray, floor: float, ceiling: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return those two values, but at least `floor` and at most `ceiling`."""
+        # Near queries take the same branches through the same part of the tree.
+        order = leaf_order(X, X[:, 0])
+        queries = np.column_stack([X[order], np.empty(len(X))])
+        below, above = np.empty((2, len(X)))
+        for extreme, sign, bar in [(below, 1.0, floor), (above, -1.0, ceiling)]:
+            queries[:, -1] = bar
+            found, values = self.tree.search(queries, sign, 1, largest=True)
+            extreme[order] = np.where(found < 0, bar, values)[:, 0]
+        return below, above
 
 
 def envelope(
-    points: FloatArray, grid: Grid, values: FloatArray, X: FloatArray
+    points: FloatArray, values: FloatArray, X: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the least and the greatest rising function through `values`, at X."""
     if points.shape[1] > 1:
-        return _envelope_surface(np.column_stack([points, values]), grid).envelope(X)
+        return EnvelopeSurface.through(points, values).envelope(X, -np.inf, np.inf)
     padded, knots = np.concatenate([[-np.inf], values, [np.inf]]), points[:, 0]
     return (
         padded[np.searchsorted(knots, X[:, 0], side="right")],
@@ -79,7 +83,7 @@ def monotone_surface(
         return GridSurface(grid.axes, values)
     if grid.fill >= MIN_GRID_FILL:
         return GridSurface(grid.axes, _fill_cells(grid, values))
-    return _envelope_surface(np.column_stack([points, values]), grid)
+    return EnvelopeSurface.through(points, values)
 
 
 def _fill_cells(grid: Grid, values: FloatArray) -> FloatArray:
@@ -91,25 +95,3 @@ def _fill_cells(grid: Grid, values: FloatArray) -> FloatArray:
         below = np.maximum.accumulate(below, axis)
         above = np.flip(np.minimum.accumulate(np.flip(above, axis), axis), axis)
     return ((below + above) / 2).ravel()
-
-
-def _envelope_surface(rows: FloatArray, grid: Grid) -> EnvelopeSurface:
-    depth = ((len(rows) - 1) // _LEAF_SIZE).bit_length()
-    n_leaves = 1 << depth
-    # Repeating a few points makes all leaves equally large.
-    order: IntArray = np.arange(-(-len(rows) // n_leaves) * n_leaves) % len(rows)
-    columns = [column for column, size in enumerate(grid.shape) if size > 1]
-    for level in range(depth):
-        order = order.reshape(1 << level, -1)
-        keys = grid.cells[order, columns[level % len(columns)]]
-        order = np.take_along_axis(order, keys.argpartition(keys.shape[1] // 2), axis=1)
-    rows = rows[order.ravel()]
-
-    leaves = rows.reshape(n_leaves, -1, rows.shape[1])
-    lows, highs = np.zeros((2, 2 * n_leaves, rows.shape[1]))
-    for bounds, extreme in [(lows, np.minimum), (highs, np.maximum)]:
-        bounds[n_leaves:] = extreme.reduce(leaves, axis=1)
-        for level in reversed(range(depth)):
-            children = bounds[2 << level : 4 << level]
-            bounds[1 << level : 2 << level] = extreme(children[::2], children[1::2])
-    return EnvelopeSurface(rows, lows, highs)

@@ -7,24 +7,15 @@ the threshold, either both sides have nodes, or the fit is the mean throughout. 
 splitting blocks at their means until none will split gives the exact fit.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.isotonic._blocks import IS_UPPER, PARENT, block_sizes
-from sklearn_shape.isotonic._order import Order
-from sklearn_shape.isotonic._splitters import Splitter
-from sklearn_shape.numerics._threads import Threads
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Fitted values, and how far from optimal they may be, in y's units."""
-
-    values: FloatArray
-    residual: float
+from sklearn_shape.isotonic._order import DominanceOrder, Order
+from sklearn_shape.isotonic._solution import Solution, rounding_margin
+from sklearn_shape.isotonic._splitters import CutSplitter, Splitter
+from sklearn_shape.numerics import Threads
 
 
 def solve_weighted(
@@ -39,14 +30,16 @@ def solve_weighted(
     if order.is_chain and weights.min() > 0 and weights.max() < np.inf:
         return _pool_adjacent_violators(y, weights)
     y = np.where(weights > 0, y, y[weights.argmax()])
+    if isinstance(order, DominanceOrder) and order.is_scattered:
+
+        def on_edges(y: FloatArray, weights: FloatArray, ends: np.ndarray) -> Solution:
+            # The splitter reorders the edges that it is given.
+            return _partition(CutSplitter.whole(y, weights, ends.copy()), threads)
+
+        return order.working_set(threads).solve(y, weights, on_edges, threads)
     splitter, nodes = order.splitter(y, weights, threads)
     solution = _partition(splitter, threads)
     return Solution(solution.values[nodes], solution.residual)
-
-
-def rounding_margin(y: FloatArray) -> float:
-    """Return the least difference between fitted values that is not just rounding."""
-    return float(1e-14 * np.ptp(y) + 2 * np.spacing(np.abs(y).max()))
 
 
 def _pool_adjacent_violators(y: FloatArray, weights: FloatArray) -> Solution:

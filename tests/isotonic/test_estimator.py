@@ -11,8 +11,8 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_shape import IsotonicGLS, isotonic_gls
 from sklearn_shape.data import find_grid
-from sklearn_shape.isotonic import _order
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.isotonic import _order, _working_set
+from sklearn_shape.numerics import Threads
 from tests.isotonic._reference import (
     DESIGNS,
     all_pairs,
@@ -243,10 +243,11 @@ def test_a_covariance_from_too_few_replications_is_named():
         IsotonicGLS().fit(full_grid(9), runs[0], noise_covariance=np.cov(runs.T))
 
 
-@pytest.mark.parametrize("limit", ["MAX_SCATTERED_POINTS", "MAX_EDGES"])
+@pytest.mark.parametrize("limit", ["MAX_POINTS", "MAX_EDGES"])
 def test_too_large_an_order_is_refused_with_advice(monkeypatch, limit):
     X, y = noisy_problem("scattered 3-D")
-    monkeypatch.setattr(_order, limit, 10)
+    monkeypatch.setattr(_working_set, "_N_WANTED", 2)
+    monkeypatch.setattr(_working_set, limit, 10)
     with pytest.raises(ValueError, match="limit.*Round X onto a grid"):
         IsotonicGLS().fit(X, y)
 
@@ -256,7 +257,7 @@ def test_edges_found_in_batches_are_the_reduced_order(monkeypatch):
     points = np.unique(X, axis=0)
     below = np.zeros((len(points),) * 2, dtype=bool)
     below[tuple(all_pairs(points).T)] = True
-    monkeypatch.setattr(_order, "_EDGES_AT_ONCE", len(y))
+    monkeypatch.setattr(_order, "MEMORY_ENTRIES", 7 * len(y))
     edges = _order.DominanceOrder(find_grid(points)).edges(Threads())
     assert sorted(edges.tolist()) == np.argwhere(below & ~(below @ below)).tolist()
 

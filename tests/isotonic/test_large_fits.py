@@ -12,15 +12,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_shape import IsotonicGLS, isotonic_gls
-from sklearn_shape.data import find_grid
 from sklearn_shape.isotonic import (
     _cut_loops,
-    _dominance_loops,
     _order,
     _relaxation,
+    _working_set,
 )
-from sklearn_shape.numerics import _threads
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads, _threads
 from tests.isotonic._reference import DESIGNS, all_pairs, full_grid, random_covariance
 
 GRIDS = [(13, 12, 11), (2, 3, 200), (90, 2, 2), (3,) * 6]
@@ -80,7 +78,8 @@ def test_the_starting_flow_is_close_to_the_optimal_one(shape):
 @pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_threads_give_the_same_fit(design, correlated, monkeypatch):
-    monkeypatch.setattr(_order, "_POINTS_PER_TASK", 7)
+    monkeypatch.setattr(_order, "MEMORY_ENTRIES", 300)
+    monkeypatch.setattr(_working_set, "_QUERIES_PER_BATCH", 7)
     rng = np.random.default_rng(0)
     X = DESIGNS[design](rng)
     noise = {"noise_covariance": random_covariance(rng, len(X))} if correlated else {}
@@ -165,24 +164,3 @@ def test_ctrl_c_stops_a_running_cut_and_leaves_the_earlier_model(monkeypatch):
     worker.join(60)
     assert n_parts == [0]  # and the loop gave up
     assert_array_equal(model.predict(X), earlier)
-
-
-def test_too_many_edges_are_refused_from_a_sample_of_the_points(monkeypatch):
-    X = np.random.default_rng(0).random((3000, 5))
-    search, searched = _dominance_loops.covering_edges, []
-
-    def counted_search(ranks, start, stop, edges):
-        searched.append(stop - start)
-        return search(ranks, start, stop, edges)
-
-    with Threads() as threads:
-        n_edges = len(
-            _order.DominanceOrder(find_grid(np.unique(X, axis=0))).edges(threads)
-        )
-    monkeypatch.setattr(_order, "MAX_EDGES", n_edges)
-    IsotonicGLS().fit(X, X[:, 0])
-    monkeypatch.setattr(_order, "MAX_EDGES", n_edges // 2)
-    monkeypatch.setattr(_dominance_loops, "covering_edges", counted_search)
-    with pytest.raises(ValueError, match="constraints, which is the limit"):
-        IsotonicGLS().fit(X, X[:, 0])
-    assert sum(searched) < len(X) / 20

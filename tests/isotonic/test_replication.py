@@ -14,7 +14,7 @@ from sklearn_shape.data import find_grid
 from sklearn_shape.isotonic import _shared_errors, _targets
 from sklearn_shape.isotonic._order import DominanceOrder
 from sklearn_shape.isotonic._project import Targets, project
-from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics import Threads
 from sklearn_shape.simulation import MM1Queue
 from tests.isotonic._reference import DESIGNS, all_pairs, full_grid, reference_fit
 
