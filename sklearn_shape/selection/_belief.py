@@ -1,7 +1,7 @@
 """What a policy believes about the means: the form that all its models share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,23 @@ class Belief:
             fields["dependence"] = np.eye(len(where))
             fields["dependence"][np.ix_(where, where)] = other.dependence
         return Belief(**fields)
+
+    def after_run(self, place: int) -> "Belief":
+        """Return the belief after a run that comes out at its believed mean."""
+        noise = self.noise_variance[place]
+        kept = noise / (noise + self.std[place] ** 2)
+        if self.dependence is None:
+            std = self.std.copy()
+            std[place] *= np.sqrt(kept)
+            return replace(self, std=std)
+        before = self.dependence
+        row = before[place]
+        after = before - np.outer(row, row * ((1 - kept) / row[place]))
+        after[place] = after[:, place] = kept * row  # the same, without cancellation
+        # No mean gains more than the one that is run, though rounding may say so.
+        shares = np.maximum(after.diagonal() / before.diagonal(), kept)
+        np.fill_diagonal(after, shares * before.diagonal())
+        return replace(self, std=self.std * np.sqrt(shares), dependence=after)
 
     def margin(self, confidence: float) -> FloatArray:
         """Return half the width of each mean's interval."""

@@ -1,23 +1,27 @@
 """The knowledge-gradient policy, with a noise level learned for each alternative."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._base import savable
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_flag
+from sklearn_shape.selection._batches import greedy_batch
+from sklearn_shape.selection._bayesian_policy import BayesianPolicy
+from sklearn_shape.selection._belief import Belief
 from sklearn_shape.selection._improvement import (
     log_improvement,
     log_independent_improvement,
 )
 from sklearn_shape.selection._normal_gamma import NormalGamma
-from sklearn_shape.selection._policy import SelectionPolicy
 from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior, refuse_too_many
 
 
 @savable
-class KnowledgeGradientPolicy(SelectionPolicy):
+class KnowledgeGradientPolicy(BayesianPolicy):
     """Simulate the alternative whose next run should most improve the final choice.
 
     This is the policy to try first. Its score is the logarithm of the knowledge
@@ -100,15 +104,23 @@ class KnowledgeGradientPolicy(SelectionPolicy):
         return state
 
     def _scores(self, state: PolicyState, sign: float) -> FloatArray:
-        belief = state.belief()
-        # A run of x moves mean i by cov(x, i) / std(the run) times a normal variable.
-        # A Student t would allow for the error in the noise estimate, but its tails
-        # draw runs to hopeless alternatives, and the final choice gets worse.
-        share = belief.std / np.sqrt(belief.std**2 + belief.noise_variance)
-        means = sign * belief.mean
-        if belief.dependence is None:
-            return log_independent_improvement(means, share * belief.std)
-        scale = np.sqrt(belief.dependence.diagonal())
-        slopes = belief.dependence * (belief.std / scale)
-        slopes *= (share / scale)[:, None]
-        return log_improvement(means, slopes, np.inf)
+        return log_knowledge_gradients(state.belief(), sign)
+
+    def _batch(self, state: PolicyState, first: IntArray, n_runs: int) -> IntArray:
+        score = partial(log_knowledge_gradients, sign=self._sign())
+        return greedy_batch(state.belief(), score, first, n_runs)
+
+
+def log_knowledge_gradients(belief: Belief, sign: float) -> FloatArray:
+    """Return the log of what one more run of each alternative is expected to gain."""
+    # A run of x moves mean i by cov(x, i) / std(the run) times a normal variable.
+    # A Student t would allow for the error in the noise estimate, but its tails
+    # draw runs to hopeless alternatives, and the final choice gets worse.
+    share = belief.std / np.sqrt(belief.std**2 + belief.noise_variance)
+    means = sign * belief.mean
+    if belief.dependence is None:
+        return log_independent_improvement(means, share * belief.std)
+    scale = np.sqrt(belief.dependence.diagonal())
+    slopes = belief.dependence * (belief.std / scale)
+    slopes *= (share / scale)[:, None]
+    return log_improvement(means, slopes, np.inf)

@@ -10,6 +10,8 @@ from sklearn_shape._base import savable
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_integer, check_replication
+from sklearn_shape.selection._batches import fill_up, in_rounds
+from sklearn_shape.selection._bayesian_policy import BayesianPolicy
 from sklearn_shape.selection._belief import Belief
 from sklearn_shape.selection._joint_belief import JointBelief, joint_belief
 from sklearn_shape.selection._joint_policy import JointSelectionPolicy
@@ -57,7 +59,7 @@ class StagedState(PolicyState):
 
 
 @savable
-class LinearLossPolicy(JointSelectionPolicy):
+class LinearLossPolicy(JointSelectionPolicy, BayesianPolicy):
     """Spend a budget on joint runs of the alternatives that may still be the best.
 
     A joint run simulates several alternatives on the same random numbers, so the noise
@@ -68,7 +70,8 @@ class LinearLossPolicy(JointSelectionPolicy):
     Give the rows of a joint run one ``replication`` label, in one call or in successive
     ones. :func:`~sklearn_shape.simulation.run_policy` does that. Runs without labels
     count as independent. The score of an alternative is the number of runs that the
-    stage still owes it. With K alternatives, a belief costs O(K³).
+    stage still owes it. ``suggest()`` gives the next joint run, and ``suggest(n_runs)``
+    as many of them as fit. With K alternatives, a belief costs O(K³).
 
     Read more in the :ref:`manual <selection>`.
 
@@ -140,16 +143,6 @@ class LinearLossPolicy(JointSelectionPolicy):
         self.prior = prior
         self.maximize = maximize
 
-    def suggest(self) -> FloatArray:
-        """Return the alternatives to run together next, of shape (k, n_features).
-
-        They are those with the largest of the :meth:`sampling_scores`. Asking changes
-        nothing: the answer stays the same until a run is learned.
-        """
-        state = self._current_state()
-        scores = self._sampling_scores(state)
-        return state.rows[scores == scores.max()]
-
     def _check_options(self) -> None:
         super()._check_options()
         check_integer(self.budget, "budget", at_least=2)
@@ -167,6 +160,19 @@ class LinearLossPolicy(JointSelectionPolicy):
     def _scores(self, state: PolicyState, sign: float) -> FloatArray:
         stage = self._stage(self._adapt(state))
         return stage.runs_left[state.places].astype(np.float64)
+
+    def _choose(self, state: PolicyState, n_runs: int | None) -> IntArray:
+        if n_runs is not None:
+            return super()._choose(state, n_runs)
+        scores = self._sampling_scores(state)
+        return np.flatnonzero(scores == scores.max())
+
+    def _batch(self, state: PolicyState, first: IntArray, n_runs: int) -> IntArray:
+        """Return what the stage owes, and then more joint runs of its subset."""
+        if len(first):
+            return fill_up(first, np.arange(len(state.places)), n_runs)
+        runs_due = self._scores(state, self._sign()).astype(np.int64)
+        return fill_up(in_rounds(runs_due), np.flatnonzero(runs_due), n_runs)
 
     def _stage(self, state: StagedState) -> Stage:
         """Return the stage under way if its terms still hold, and else a new one."""

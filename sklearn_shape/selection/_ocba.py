@@ -1,19 +1,23 @@
 """Optimal computing budget allocation for the expected opportunity cost."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._base import savable
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.selection._batches import greedy_batch
+from sklearn_shape.selection._bayesian_policy import BayesianPolicy
+from sklearn_shape.selection._belief import Belief
 from sklearn_shape.selection._improvement import log_excess
 from sklearn_shape.selection._normal_gamma import NormalGamma
-from sklearn_shape.selection._policy import SelectionPolicy
 from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior
 
 
 @savable
-class OCBAPolicy(SelectionPolicy):
+class OCBAPolicy(BayesianPolicy):
     """Simulate the alternative whose next run most lowers the risk of a wrong choice.
 
     The risk is a bound on the expected opportunity cost: the sum, over the leader's
@@ -83,21 +87,22 @@ class OCBAPolicy(SelectionPolicy):
         return NormalGamma.from_prior(prior, correlated=False)
 
     def _scores(self, state: PolicyState, sign: float) -> FloatArray:
-        belief = state.belief()
-        now = belief.std**2
-        after = now / (1 + now / belief.noise_variance)
-        return _log_odds_of_reduction(sign * belief.mean, now, after)
+        return _log_odds_of_reduction(state.belief(), sign)
+
+    def _batch(self, state: PolicyState, first: IntArray, n_runs: int) -> IntArray:
+        score = partial(_log_odds_of_reduction, sign=self._sign())
+        return greedy_batch(state.belief(), score, first, n_runs)
 
 
-def _log_odds_of_reduction(
-    means: FloatArray, now: FloatArray, after: FloatArray
-) -> FloatArray:
+def _log_odds_of_reduction(belief: Belief, sign: float) -> FloatArray:
     """Return log(risk removed / risk left) for one run of each alternative.
 
     The ratio ranks as the risk removed does, but still tells runs apart when each
     removes nearly all of it. A run lowers the variance of that alternative's mean
-    from `now` to `after`. All arrays have shape (K,), and a larger mean is better.
+    from `now` to `after`.
     """
+    means, now = sign * belief.mean, belief.std**2
+    after = now / (1 + now / belief.noise_variance)
     leader = np.argmax(means)
     # Each rival's term: as it stands, after a run of it, after a run of the leader.
     spread = np.sqrt([now + now[leader], after + now[leader], now + after[leader]])

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_option
+from sklearn_shape.selection._batches import fill_up, greedy_batch
+from sklearn_shape.selection._bayesian_policy import BayesianPolicy
+from sklearn_shape.selection._belief import Belief
 from sklearn_shape.selection._improvement import log_improvement
 from sklearn_shape.selection._joint_policy import JointSelectionPolicy
 from sklearn_shape.selection._normal_wishart import NormalWishart
@@ -19,7 +22,7 @@ _SAMPLING_RULES = ("knowledge_gradient", "greedy", "variance")
 
 
 @savable
-class PLUCKPolicy(JointSelectionPolicy):
+class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
     """Choose runs while learning the means and their covariance together.
 
     The policy of chapter 4 of Qu's dissertation. Its belief is one normal-Wishart
@@ -126,6 +129,22 @@ class PLUCKPolicy(JointSelectionPolicy):
         if self.sampling == "variance":
             return state.belief().noise_variance
         return log_improvement(sign * model.mean, model.slopes(), model.marginal_dof)
+
+    def _batch(self, state: PolicyState, first: IntArray, n_runs: int) -> IntArray:
+        sign, model = self._sign(), state.model
+        if len(first):  # The model does not hold them all yet, and so has no scores.
+            return fill_up(first, np.arange(len(state.places)), n_runs)
+        if self.sampling != "knowledge_gradient":
+            ranking = np.argsort(-self._scores(state, sign), kind="stable")
+            return fill_up(first, ranking, n_runs)
+
+        # The model's own update barely marks a run that comes out as believed, and so
+        # would repeat it. The batch conditions the scatter on its runs instead.
+        def score(belief: Belief) -> FloatArray:
+            slopes = replace(model, scatter=belief.dependence).slopes()
+            return log_improvement(sign * model.mean, slopes, model.marginal_dof)
+
+        return greedy_batch(state.belief(), score, first, n_runs)
 
     def _adapt(self, state: PolicyState) -> PolicyState:
         """Make the model one of the alternatives on offer, in their order.

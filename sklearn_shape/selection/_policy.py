@@ -30,28 +30,28 @@ from sklearn_shape.selection._alternatives import (
     refuse_other_columns,
 )
 from sklearn_shape.selection._policy_state import PolicyState, first_state
-from sklearn_shape.selection._prior import SelectionPrior, refuse_huge_outputs
+from sklearn_shape.selection._prior import refuse_huge_outputs
 from sklearn_shape.selection._run_totals import RunTotals
 
 
 class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     """A regressor of its own beliefs that also says which alternative to run next.
 
-    A subclass turns a prior into a model, and scores the alternatives.
+    It keeps the alternatives and the totals of their runs. A subclass scores the
+    alternatives, and chooses batches of them.
     """
 
     alternatives: ArrayLike | None
-    prior: SelectionPrior | None
     maximize: bool
     _state: PolicyState
 
     @abstractmethod
-    def _start_model(self, prior: SelectionPrior) -> Any:
-        """Return the model before any run."""
+    def _sampling_scores(self, state: PolicyState) -> FloatArray:
+        """Score each alternative on offer."""
 
     @abstractmethod
-    def _scores(self, state: PolicyState, sign: float) -> FloatArray:
-        """Score each alternative, where the best has the largest ``sign * mean``."""
+    def _choose(self, state: PolicyState, n_runs: int | None) -> IntArray:
+        """Return the runs to make next, as positions among those on offer."""
 
     @atomic
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -78,20 +78,32 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         """
         return self._add(X, y, None, restart=False)
 
-    def suggest(self) -> FloatArray:
-        """Return the alternative to simulate next, of shape (1, n_features).
+    def suggest(self, n_runs: int | None = None) -> FloatArray:
+        """Return the alternatives to simulate next, one run to a row.
 
-        It is the first with the largest of the :meth:`sampling_scores`. Asking
-        changes nothing: the answer stays the same until a run is learned.
+        Asking changes nothing: the answer stays the same until a run is learned.
+
+        Parameters
+        ----------
+        n_runs : int, default=None
+            The size of a batch, whose runs are chosen with regard to each other. None
+            gives what the policy would run before it looks again: the first
+            alternative with the largest of the :meth:`sampling_scores`, unless its
+            description says otherwise.
+
+        Returns
+        -------
+        ndarray of shape (n_runs, n_features)
         """
+        if n_runs is not None:
+            n_runs = check_integer(n_runs, "n_runs", at_least=1)
         state = self._current_state()
-        return state.rows[None, self._sampling_scores(state).argmax()]
+        return state.rows[self._choose(state, n_runs)]
 
     def recommend(self) -> FloatArray:
-        """Return the alternative with the best mean so far, as (1, n_features)."""
+        """Return the alternative that is the best so far, as (1, n_features)."""
         state = self._informed_state()
-        merit = self._sign() * state.belief().mean
-        return state.rows[[np.argmax(np.where(state.is_known(), merit, -np.inf))]]
+        return state.rows[[self._best(state)]]
 
     def predict(
         self, X: ArrayLike, return_std: bool = False
@@ -121,8 +133,8 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     def sampling_scores(self) -> FloatArray:
         """Return how useful one more run of each alternative is, of shape (K,).
 
-        Each policy's description says what its score is. While an alternative without
-        a prior still lacks three runs, it is the runs lacking.
+        Each policy's description says what its score is. While an alternative still
+        lacks the runs that the policy starts with, it is the runs lacking.
         """
         return self._sampling_scores(self._current_state())
 
@@ -130,6 +142,9 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         self, *, n_draws: int = 20_000, random_state: Seed = 0
     ) -> FloatArray:
         """Return the probability that each alternative is the best, of shape (K,).
+
+        It describes the belief, and is no rule for when to stop: for a choice with a
+        stated confidence, use :func:`select_best`.
 
         Parameters
         ----------
@@ -193,10 +208,10 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")
 
-    def _sampling_scores(self, state: PolicyState) -> FloatArray:
-        if not state.is_all_modelled and (lacking := state.runs_lacking()).any():
-            return lacking.astype(np.float64)
-        return self._scores(state, self._sign())
+    def _best(self, state: PolicyState) -> int:
+        """Return the position of the recommendation among those on offer."""
+        merit = self._sign() * state.belief().mean
+        return int(np.argmax(np.where(state.is_known(), merit, -np.inf)))
 
     def _sign(self) -> float:
         return 1.0 if check_flag(self.maximize, "maximize") else -1.0
@@ -204,16 +219,20 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     def _check_options(self) -> None:
         check_flag(self.maximize, "maximize")
 
+    def _first_state(self) -> PolicyState | None:
+        """Return the state before any run; None if only data can name alternatives."""
+        return None if self.alternatives is None else first_state(self.alternatives)
+
     def _current_state(self) -> PolicyState:
         """Return the fitted state, or else the one that the parameters describe."""
         self._check_options()
         if self.__sklearn_is_fitted__():
             return self._fitted_state()
-        state = first_state(self.alternatives, self.prior, self._start_model)
+        state = self._first_state()
         if state is None:
             raise NotFittedError(
                 f"This {type(self).__name__} knows no alternatives yet. Give it "
-                "`alternatives` or a `prior`, or call 'fit' first."
+                "`alternatives`, or call 'fit' first."
             )
         return self._adapt(state)
 
@@ -237,7 +256,8 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         if not (state.is_all_modelled or state.is_known().any()):
             raise NotFittedError(
                 f"This {type(self).__name__} has no beliefs yet about its "
-                "alternatives. Give it a `prior`, or call 'fit' or 'partial_fit' first."
+                "alternatives. Call 'fit' or 'partial_fit' first, or give it a `prior` "
+                "if it takes one."
             )
         return state
 
@@ -279,7 +299,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         if restart or not self.__sklearn_is_fitted__():
             data = check_observations(self, X, y)
             no_rows = np.empty((0, data.X.shape[1]))
-            state = first_state(self.alternatives, self.prior, self._start_model)
+            state = self._first_state()
             if state is None:
                 state = PolicyState(no_rows, RunTotals.empty(0), open_ended=True)
             if names := column_names(self.alternatives):

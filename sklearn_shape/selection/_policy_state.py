@@ -1,6 +1,5 @@
 """Everything that a selection policy remembers between runs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,14 +14,14 @@ from sklearn_shape.selection._alternatives import (
     with_new_rows,
 )
 from sklearn_shape.selection._belief import Belief, belief_without_prior
-from sklearn_shape.selection._prior import MIN_RUNS, SelectionPrior
+from sklearn_shape.selection._prior import MIN_RUNS
 from sklearn_shape.selection._run_totals import RunTotals
 
 
 @stored("selection.progress")
 @dataclass(frozen=True, eq=False)
 class PolicyState:
-    """A policy's state, whose size does not grow with the number of runs.
+    """The alternatives, the totals of their runs, and a policy's model if it has one.
 
     Attributes
     ----------
@@ -163,28 +162,10 @@ class PolicyState:
         return own.overlay(modelled.take(inside[inside >= 0]), inside >= 0)
 
 
-def first_state(
-    given: Any, prior: Any, start_model: Callable[[SelectionPrior], Any]
-) -> PolicyState | None:
-    """Return the state before any run; None if only data can name alternatives."""
-    if prior is None:
-        if given is None:
-            return None
-        rows = check_alternatives(given)
-        return PolicyState(rows, RunTotals.empty(len(rows)))
-    if not isinstance(prior, SelectionPrior):
-        raise ValueError(
-            f"prior must be a SelectionPrior or None; got {type(prior).__name__}. "
-            "For pilot runs, pass SelectionPrior.from_pilot(samples)."
-        )
-    size = len(prior.mean)
-    rows = check_alternatives(np.arange(float(size)) if given is None else given)
-    if len(rows) != size:
-        raise ValueError(
-            f"alternatives has {len(rows)} rows, but prior describes {size}."
-        )
-    model = start_model(prior)
-    return PolicyState(rows, RunTotals.empty(size), model, float(prior.mean.mean()))
+def first_state(alternatives: Any) -> PolicyState:
+    """Return the state before any run, and without a prior."""
+    rows = check_alternatives(alternatives)
+    return PolicyState(rows, RunTotals.empty(len(rows)))
 
 
 def find_places(listed: IntArray, size: int) -> IntArray:
