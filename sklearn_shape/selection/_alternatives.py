@@ -1,11 +1,14 @@
 """The table of alternatives, and finding the rows of X in it."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import as_float_array, as_matrix, column_names, unique_rows
+from sklearn_shape.data import as_matrix, column_names, unique_rows
+from sklearn_shape.data._arrays import to_float
+from sklearn_shape.selection._labels import Labels, as_cells, find_labels
 
 # A row that went through float32 or a text file still names its alternative: it may
 # be off by this share of a column's size, and of the gap between its values.
@@ -13,10 +16,19 @@ _SHARE_OF_SIZE = 1e-6
 _SHARE_OF_GAP = 1e-2
 
 
-def check_alternatives(alternatives: Any) -> FloatArray:
-    """Return a copy of `alternatives` as distinct rows; a flat list is one column."""
-    rows = as_float_array(alternatives, "alternatives")
-    rows = as_matrix(rows[:, None] if rows.ndim == 1 else rows, "alternatives")
+def check_alternatives(
+    alternatives: Any, labels: Labels | None
+) -> tuple[FloatArray, Labels | None]:
+    """Return `alternatives` as new, distinct rows, and `labels` with theirs added.
+
+    A flat list is one column.
+    """
+    if labels is None:
+        rows = _as_numbers(alternatives)
+    else:
+        cells = labels.read(alternatives, "alternatives")
+        labels = labels.extend(cells)
+        rows = labels.encode(cells, alternatives, "alternatives")
     first = _first_equal_row(rows)
     repeats = np.flatnonzero(first != np.arange(len(rows)))
     if len(repeats):
@@ -24,7 +36,25 @@ def check_alternatives(alternatives: Any) -> FloatArray:
             f"alternatives must be distinct, but rows {first[repeats[0]]} and "
             f"{repeats[0]} are equal."
         )
-    return rows.copy()
+    return rows.copy(), labels
+
+
+def _as_numbers(alternatives: Any) -> FloatArray:
+    if isinstance(alternatives, str | Mapping | set | frozenset | Iterator):
+        raise ValueError(
+            f"alternatives must be a list, an array or a data frame; got "
+            f"{type(alternatives).__name__}. Pass a list of them, in a fixed order."
+        )
+    if find_labels(alternatives, mixed=True) is not None:
+        raise ValueError(
+            "alternatives holds labels, but the policy has learned numbers. To start "
+            "again, call fit."
+        )
+    if not hasattr(alternatives, "columns"):
+        alternatives = to_float(alternatives, "alternatives")
+        if alternatives.ndim == 1:
+            alternatives = alternatives[:, None]
+    return as_matrix(alternatives, "alternatives")
 
 
 def refuse_other_columns(
@@ -61,8 +91,11 @@ def match_alternatives(known: FloatArray, rows: FloatArray) -> IntArray:
     return places
 
 
-def lists_exactly(alternatives: Any, rows: FloatArray) -> bool:
+def lists_exactly(alternatives: Any, rows: FloatArray, labels: Labels | None) -> bool:
     """Return whether the parameter `alternatives` holds just `rows`, at little cost."""
+    if labels is not None:
+        cells = as_cells(alternatives)
+        return cells is not None and labels.spell(cells, rows)
     try:
         given = np.asarray(alternatives, dtype=np.float64)
     except (TypeError, ValueError):

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._base import savable
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_integer, check_replication
@@ -58,7 +57,6 @@ class StagedState(PolicyState):
         return belief if places is None else belief.take(places)
 
 
-@savable
 class LinearLossPolicy(JointSelectionPolicy, BayesianPolicy):
     """Spend a budget on joint runs of the alternatives that may still be the best.
 
@@ -82,7 +80,7 @@ class LinearLossPolicy(JointSelectionPolicy, BayesianPolicy):
         counts as k. A stage ends early at a run that it did not ask for, or a change of
         `budget`, `alternatives` or `maximize`.
     alternatives : array-like of shape (K, n_features) or (K,), default=None
-        One distinct row for each alternative. If None, they are 0, ..., K - 1 in one
+        Distinct rows, or labels of any kind. If None, they are 0, ..., K - 1 in one
         column when there is a prior, and else the distinct rows of X as first seen.
         It may be changed while the policy learns.
     prior : SelectionPrior, default=None

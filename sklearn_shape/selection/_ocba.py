@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.selection._batches import greedy_batch
 from sklearn_shape.selection._bayesian_policy import BayesianPolicy
@@ -16,7 +15,6 @@ from sklearn_shape.selection._policy_state import PolicyState
 from sklearn_shape.selection._prior import SelectionPrior
 
 
-@savable
 class OCBAPolicy(BayesianPolicy):
     """Simulate the alternative whose next run most lowers the risk of a wrong choice.
 
@@ -31,7 +29,7 @@ class OCBAPolicy(BayesianPolicy):
     Parameters
     ----------
     alternatives : array-like of shape (K, n_features) or (K,), default=None
-        One distinct row for each alternative. If None, they are 0, ..., K - 1 in one
+        Distinct rows, or labels of any kind. If None, they are 0, ..., K - 1 in one
         column when there is a prior, and else the distinct rows of X as first seen.
         It may be changed while the policy learns.
     prior : SelectionPrior, default=None

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import check_option
 from sklearn_shape.selection._batches import fill_up, greedy_batch
@@ -21,7 +20,6 @@ _INCREMENTS = ("constant", "root")
 _SAMPLING_RULES = ("knowledge_gradient", "greedy", "variance")
 
 
-@savable
 class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
     """Choose runs while learning the means and their covariance together.
 
@@ -38,7 +36,7 @@ class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
     Parameters
     ----------
     alternatives : array-like of shape (K, n_features) or (K,), default=None
-        One distinct row for each alternative. If None, they are 0, ..., K - 1 in one
+        Distinct rows, or labels of any kind. If None, they are 0, ..., K - 1 in one
         column when there is a prior, and else the distinct rows of X as first seen.
         It may be changed while the policy learns.
     prior : SelectionPrior, default=None
@@ -179,7 +177,7 @@ class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
         state: PolicyState,
         indices: IntArray,
         y: FloatArray,
-        labels: IntArray | None,
+        replication: IntArray | None,
     ) -> PolicyState:
         size = len(state.places)
         refuse_too_many(size, "X" if state.open_ended else "alternatives")
@@ -190,8 +188,8 @@ class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
             # A withdrawn alternative's run counts in its totals alone.
             live = slots >= 0
             indices, y, slots = indices[live], y[live], slots[live]
-            labels = None if labels is None else labels[live]
-        updates = _group_joint_runs(slots, labels, size) if len(slots) else []
+            replication = None if replication is None else replication[live]
+        updates = _group_joint_runs(slots, replication, size) if len(slots) else []
         if not state.is_all_modelled and (
             n_pilot := _count_pilot(state.runs_lacking(), slots, updates)
         ):
@@ -227,14 +225,14 @@ class PLUCKPolicy(JointSelectionPolicy, BayesianPolicy):
 
 
 def _group_joint_runs(
-    indices: IntArray, labels: IntArray | None, size: int
+    indices: IntArray, replication: IntArray | None, size: int
 ) -> list[list[int]]:
     """Return the rows of each update: one, or one for each alternative in turn."""
-    if labels is None:
+    if replication is None:
         return [[row] for row in range(len(indices))]
-    order = np.lexsort((indices, labels))
+    order = np.lexsort((indices, replication))
     updates: list[list[int]] = []
-    for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+    for rows in np.split(order, np.flatnonzero(np.diff(replication[order])) + 1):
         is_joint = np.array_equal(indices[rows], np.arange(size))
         updates += [rows.tolist()] if is_joint else rows[:, None].tolist()
     return sorted(updates, key=max)

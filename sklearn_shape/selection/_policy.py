@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Bunch
@@ -13,6 +13,8 @@ from sklearn.utils import Bunch
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import FloatArray, IntArray, Seed
 from sklearn_shape.data import (
+    Schema,
+    as_float_array,
     check_features,
     check_flag,
     check_integer,
@@ -29,6 +31,7 @@ from sklearn_shape.selection._alternatives import (
     lists_exactly,
     refuse_other_columns,
 )
+from sklearn_shape.selection._labels import find_labels
 from sklearn_shape.selection._policy_state import PolicyState, first_state
 from sklearn_shape.selection._prior import refuse_huge_outputs
 from sklearn_shape.selection._run_totals import RunTotals
@@ -43,6 +46,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
 
     alternatives: ArrayLike | None
     maximize: bool
+    _schema: Schema
     _state: PolicyState
 
     @abstractmethod
@@ -78,7 +82,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         """
         return self._add(X, y, None, restart=False)
 
-    def suggest(self, n_runs: int | None = None) -> FloatArray:
+    def suggest(self, n_runs: int | None = None) -> NDArray[Any]:
         """Return the alternatives to simulate next, one run to a row.
 
         Asking changes nothing: the answer stays the same until a run is learned.
@@ -94,16 +98,17 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_runs, n_features)
+            Of floats, or of objects if the alternatives have labels.
         """
         if n_runs is not None:
             n_runs = check_integer(n_runs, "n_runs", at_least=1)
         state = self._current_state()
-        return state.rows[self._choose(state, n_runs)]
+        return state.as_given(state.rows[self._choose(state, n_runs)])
 
-    def recommend(self) -> FloatArray:
+    def recommend(self) -> NDArray[Any]:
         """Return the alternative that is the best so far, as (1, n_features)."""
         state = self._informed_state()
-        return state.rows[[self._best(state)]]
+        return state.as_given(state.rows[[self._best(state)]])
 
     def predict(
         self, X: ArrayLike, return_std: bool = False
@@ -125,6 +130,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
             The standard error of the mean: the scale of its Student t.
         """
         state = self._informed_state()
+        X = X if state.labels is None else state.labels.as_table(X)
         points = check_features(self._name_checker(X), X, reset=False)
         self._check_columns(X, points, state)
         mean, std = state.predict(points)
@@ -180,7 +186,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         belief = state.belief()
         margin = belief.margin(level)
         return Bunch(
-            alternatives=state.rows,
+            alternatives=state.as_given(state.rows),
             counts=state.runs.counts[state.places],
             mean=belief.mean.copy(),
             std=belief.std,
@@ -190,9 +196,10 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         )
 
     @property
-    def alternatives_(self) -> FloatArray:
+    def alternatives_(self) -> NDArray[Any]:
         """The alternatives, in the order of every array of shape (K,)."""
-        return self._fitted_state().rows
+        state = self._fitted_state()
+        return state.as_given(state.rows)
 
     @property
     def counts_(self) -> IntArray:
@@ -240,11 +247,14 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         """Return the fitted state, with the present `alternatives` on offer."""
         state, given = self._state, self.alternatives
         if given is not None and (
-            state.open_ended or not lists_exactly(given, state.rows)
+            state.open_ended or not lists_exactly(given, state.rows, state.labels)
         ):
-            rows = check_alternatives(given)
+            # A policy of an earlier release read dates and digits as numbers.
+            is_old = self._schema.counts_ticks and state.labels is None
+            table = as_float_array(given, "alternatives") if is_old else given
+            rows, labels = check_alternatives(table, state.labels)
             refuse_other_columns(given, rows, self.n_features_in_, fitted_names(self))
-            state = self._adapt(state.offer(rows))
+            state = self._adapt(state.offer(rows, labels))
         return state
 
     def _adapt(self, state: PolicyState) -> PolicyState:
@@ -270,10 +280,9 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         restart: bool,
     ) -> Self:
         state, indices, outputs = self._check_runs(X, y, restart=restart)
-        labels = None
         if replication is not None:
-            labels = check_replication(replication, len(indices))
-        self._state = self._learn(state, indices, outputs, labels)
+            replication = check_replication(replication, len(indices))
+        self._state = self._learn(state, indices, outputs, replication)
         return self
 
     def _learn(
@@ -281,7 +290,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         state: PolicyState,
         indices: IntArray,
         y: FloatArray,
-        labels: IntArray | None,
+        replication: IntArray | None,
     ) -> PolicyState:
         model, inside = state.model, indices
         if state.members is not None:
@@ -296,21 +305,25 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
     ) -> tuple[PolicyState, IntArray, FloatArray]:
         """Return the state to continue from, and each run's alternative and output."""
         self._check_options()
-        if restart or not self.__sklearn_is_fitted__():
-            data = check_observations(self, X, y)
-            no_rows = np.empty((0, data.X.shape[1]))
-            state = self._first_state()
-            if state is None:
-                state = PolicyState(no_rows, RunTotals.empty(0), open_ended=True)
-            if names := column_names(self.alternatives):
-                self.feature_names_in_ = np.array(names, dtype=object)
-        else:
-            data = check_observations(self._name_checker(X), X, y, reset=False)
-            state = self._fitted_state()
-        self._check_columns(X, data.X, state)
+        is_first = restart or not self.__sklearn_is_fitted__()
+        state = self._first_state() if is_first else self._fitted_state()
+        # Among numbers that no list vouches for, text is more likely a typing error.
+        labels = find_labels(X, mixed=False) if state is None else state.labels
+        if labels is not None and (state is None or state.open_ended):
+            labels = labels.extend(labels.read(X, "X"))
+        table = X if labels is None else labels.as_table(X)
+        checker = self if is_first else self._name_checker(table)
+        data = check_observations(checker, table, y, reset=is_first, keep_anchors=False)
+        if state is None:
+            state = PolicyState(data.X[:0], RunTotals.empty(0), open_ended=True)
+        if is_first and (names := column_names(self.alternatives)):
+            self.feature_names_in_ = np.array(names, dtype=object)
+        self._check_columns(table, data.X, state)
         refuse_huge_outputs(data.y, "y")
+        if labels is not state.labels:
+            state = replace(state, labels=labels)
         state = state.admit(data.X)
-        return state, state.locate(data.X), data.y
+        return state, state.locate(data.X, X), data.y
 
     def _name_checker(self, X: ArrayLike) -> Self | None:
         """Return the estimator against which scikit-learn should check X, if any."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_shape._state import migration, stored
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
@@ -14,6 +15,7 @@ from sklearn_shape.selection._alternatives import (
     with_new_rows,
 )
 from sklearn_shape.selection._belief import Belief, belief_without_prior
+from sklearn_shape.selection._labels import Labels, find_labels
 from sklearn_shape.selection._prior import MIN_RUNS
 from sklearn_shape.selection._run_totals import RunTotals
 
@@ -38,6 +40,8 @@ class PolicyState:
         The places of those now on offer, in the user's order. None means all.
     members : ndarray or None
         The places of those that `model` describes, in its order. None means all.
+    labels : Labels or None
+        What the numbers in `alternatives` stand for. None if for themselves.
     """
 
     alternatives: FloatArray
@@ -47,6 +51,7 @@ class PolicyState:
     open_ended: bool = False
     offered: IntArray | None = None
     members: IntArray | None = None
+    labels: Labels | None = None
 
     @property
     def places(self) -> IntArray:
@@ -64,6 +69,10 @@ class PolicyState:
     def is_all_modelled(self) -> bool:
         """Whether the model describes every alternative that was ever on offer."""
         return self.model is not None and self.members is None
+
+    def as_given(self, rows: FloatArray) -> NDArray[Any]:
+        """Return rows of the alternatives as the user knows them, with their labels."""
+        return rows if self.labels is None else self.labels.decode(rows)
 
     def model_places(self, places: IntArray) -> IntArray:
         """Return where the model holds each of these alternatives, or -1."""
@@ -89,7 +98,7 @@ class PolicyState:
         """Return the belief about those on offer; it takes a prior or a run."""
         return self._belief_about(self.offered)
 
-    def offer(self, rows: FloatArray) -> Self:
+    def offer(self, rows: FloatArray, labels: Labels | None) -> Self:
         """Return the state with just `rows` on offer, and nothing forgotten."""
         size = len(self.alternatives)
         places = match_alternatives(self.alternatives, rows)
@@ -102,6 +111,7 @@ class PolicyState:
             runs=self.runs.extend(n_new),
             open_ended=False,
             offered=places,
+            labels=labels,
             members=None if self.model is None else self._or_all(self.members),
         )
 
@@ -119,13 +129,14 @@ class PolicyState:
             self, alternatives=alternatives, runs=runs, model=None, members=None
         )
 
-    def locate(self, X: FloatArray) -> IntArray:
-        """Return the alternative that each row of X is."""
+    def locate(self, X: FloatArray, given: Any) -> IntArray:
+        """Return the alternative that each row of X, as read from `given`, is."""
         indices = find_rows(self.alternatives, X)
         if indices.min() < 0:
             row = np.argmin(indices)
+            cells = X if self.labels is None else self.labels.read(given, "X")
             raise ValueError(
-                f"Row {row} of X, {X[row].tolist()}, is not one of the "
+                f"Row {row} of X, {cells[row].tolist()}, is not one of the "
                 f"{len(self.places)} alternatives. List them all in "
                 "`alternatives`; with a prior alone they are 0, 1, 2 and so on."
             )
@@ -164,8 +175,9 @@ class PolicyState:
 
 def first_state(alternatives: Any) -> PolicyState:
     """Return the state before any run, and without a prior."""
-    rows = check_alternatives(alternatives)
-    return PolicyState(rows, RunTotals.empty(len(rows)))
+    labels = find_labels(alternatives, mixed=True)
+    rows, labels = check_alternatives(alternatives, labels)
+    return PolicyState(rows, RunTotals.empty(len(rows)), labels=labels)
 
 
 def find_places(listed: IntArray, size: int) -> IntArray:

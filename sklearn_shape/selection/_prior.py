@@ -17,6 +17,7 @@ from sklearn_shape.data import (
     shrunk_covariance,
 )
 from sklearn_shape.selection._alternatives import check_alternatives
+from sklearn_shape.selection._labels import find_labels
 from sklearn_shape.selection._surface_belief import predict_jointly
 
 MIN_RUNS = 3  # of each alternative; with fewer, the knowledge gradient is infinite
@@ -179,11 +180,14 @@ class SelectionPrior:
         -------
         SelectionPrior
         """
-        rows = check_alternatives(alternatives)
+        labels = find_labels(alternatives, mixed=True)
+        rows, labels = check_alternatives(alternatives, labels)
         refuse_too_many(len(rows), "alternatives")
         if noise_variance is not None:
             noise_variance = check_number(noise_variance, "noise_variance", above=0)
-        queries = alternatives if column_names(alternatives) else rows
+        queries: Any = alternatives
+        if not column_names(alternatives):
+            queries = rows if labels is None else labels.decode(rows)
         mean, errors = predict_jointly(kriging_model, queries)
         strength = 1.0
         if noise_variance is not None:

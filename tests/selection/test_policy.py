@@ -240,7 +240,7 @@ def test_rows_are_matched_through_rounding_but_no_further():
     ("policy", "message"),
     [
         (PLUCKPolicy(alternatives=[0, 1, 0]), "rows 0 and 2 are equal"),
-        (PLUCKPolicy(alternatives=["a", "b"]), "alternatives must hold real numbers"),
+        (PLUCKPolicy(alternatives={"a", "b"}), "must be a list.*fixed order"),
         (PLUCKPolicy(alternatives=5), "alternatives must be a 2D array"),
         (PLUCKPolicy(alternatives=[]), "alternatives has 0 sample"),
         (PLUCKPolicy(alternatives=[0], prior=random_prior()), "prior describes 5"),
