@@ -1,8 +1,8 @@
 """Search a box for the best setting of a noisy simulator.
 
 `_minimize` runs a simulator for the policy in `_trust_region`. That keeps a `_run_log`
-and a `_region` of its `_space`. After each round of runs, `_moves` fits a `_surrogate`,
-centres the region on its `_argmin`, and sends `_scouts` elsewhere.
+and a `_region` of its `_space`. After each round of runs, `_search` fits a `_surrogate`,
+centres the region on its `_argmin`, and adds `_exploration`.
 """
 
 from sklearn_shape.optimize import _migration  # noqa: F401

@@ -22,7 +22,7 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.optimize._run_log import Hazards
+from sklearn_shape.optimize._run_log import HiddenConstraints
 
 # A round adds this share to the runs so far, so that n runs cost about log(n) fits.
 _GROWTH = 0.5
@@ -63,7 +63,7 @@ class Region:
     contradiction: str | None
 
     @classmethod
-    def opening(
+    def initial(
         cls, space: SearchSpace, rng: np.random.Generator, start: int = 0
     ) -> Region:
         """Plan a round over the whole space."""
@@ -105,7 +105,7 @@ def _planned_length(n_tried: int, n_features: int) -> float:
     return max(growth * n_tried, _SHORTEST_ROUND)
 
 
-def count_scouts(n_tried: int, n_features: int) -> int:
+def count_distant(n_tried: int, n_features: int) -> int:
     """Return how many scouts the round after `n_tried` runs can afford."""
     return int(_planned_length(n_tried, n_features) * _SCOUTS_SHARE / _MIN_REPLICATIONS)
 
@@ -114,7 +114,7 @@ def points_around(
     space: SearchSpace,
     centre: FloatArray,
     radius: FloatArray,
-    hazards: Hazards,
+    hidden: HiddenConstraints,
     rng: np.random.Generator,
     *,
     has_gradients: bool,
@@ -134,5 +134,5 @@ def points_around(
     steps *= lengths
     for _ in range(_N_RETREATS):
         clipped = np.clip(centre + steps, space.low, space.high)
-        steps[~hazards.are_clear(clipped, radius)] /= 2
+        steps[~hidden.are_clear(clipped, radius)] /= 2
     return space.feasible(np.vstack([centre, centre + steps]))

@@ -69,14 +69,14 @@ class RunLog:
 
 
 @dataclass(frozen=True)
-class Hazards:
+class HiddenConstraints:
     """The points that work, and those to avoid. Others go by the nearest of these."""
 
     working: FloatArray
     failing: FloatArray
 
     @classmethod
-    def of(cls, log: RunLog) -> Hazards:
+    def of(cls, log: RunLog) -> HiddenConstraints:
         """Find the points at which every run failed, and not just by chance."""
         points, places = unique_rows(log.tried())
         n_runs = np.bincount(places)

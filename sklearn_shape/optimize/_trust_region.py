@@ -25,7 +25,7 @@ from sklearn_shape.data import (
 )
 from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.noise import GradientContradictionWarning
-from sklearn_shape.optimize._moves import Search
+from sklearn_shape.optimize._search import Search
 from sklearn_shape.simulation import Driver
 
 _ROW_ARGUMENTS = {"gradients": True, "replication": True}

@@ -10,17 +10,17 @@ from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import unique_rows
 from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.optimize._run_log import Hazards, RunLog
+from sklearn_shape.optimize._run_log import HiddenConstraints, RunLog
 from sklearn_shape.optimize._surrogate import Surrogate, farthest
 
 _N_CANDIDATES = 200
-_HOPE = 2.0  # standard errors by which a candidate may be better than it seems
-_PROOF = 2.0  # standard errors by which a rival must be better than the centre
+_LOWER_BOUND = 2.0  # standard errors by which a candidate may be better than it seems
+_UPPER_BOUND = 2.0  # standard errors by which a restart must be better than the centre
 _APART = 1.5  # radii from the centre, in some column, at which "elsewhere" begins
 _SCOUTS_APART = 0.1  # in the unit cube
 
 
-def find_rival(
+def find_restart(
     surrogate: Surrogate, space: SearchSpace, centre: FloatArray, radius: FloatArray
 ) -> FloatArray | None:
     """Return the best point that was tried elsewhere, if it plainly beats `centre`."""
@@ -29,11 +29,11 @@ def find_rival(
     if not len(points):
         return None
     excess, error = surrogate.excess(points, centre)
-    worst = excess + _PROOF * error
+    worst = excess + _UPPER_BOUND * error
     return points[worst.argmin()] if worst.min() < 0 else None
 
 
-def choose_scouts(
+def choose_distant(
     surrogate: Surrogate,
     space: SearchSpace,
     log: RunLog,
@@ -44,13 +44,13 @@ def choose_scouts(
 ) -> FloatArray:
     """Return up to `n_scouts` feasible points away from the region."""
     points = sample_space(space, _N_CANDIDATES, rng, thorough=False)
-    is_clear = Hazards.of(log).are_clear(points, space.width)
+    is_clear = HiddenConstraints.of(log).are_clear(points, space.width)
     points = points[is_clear & _are_elsewhere(points, centre, radius)]
     if not len(points):
         return points
     excess, error = surrogate.excess(points, centre)
     in_cube, chosen = points / space.width, list[int]()
-    for place in np.argsort(excess - _HOPE * error, kind="stable"):
+    for place in np.argsort(excess - _LOWER_BOUND * error, kind="stable"):
         if 2 * len(chosen) >= n_scouts:
             break
         distances = np.linalg.norm(in_cube[chosen] - in_cube[place], axis=1)

@@ -18,9 +18,9 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import unique_rows
 from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.optimize._argmin import find_minimum, least
-from sklearn_shape.optimize._region import Region, count_scouts, points_around
-from sklearn_shape.optimize._run_log import Hazards, RunLog
-from sklearn_shape.optimize._scouts import choose_scouts, find_rival
+from sklearn_shape.optimize._exploration import choose_distant, find_restart
+from sklearn_shape.optimize._region import Region, count_distant, points_around
+from sklearn_shape.optimize._run_log import HiddenConstraints, RunLog
 from sklearn_shape.optimize._surrogate import Surrogate, fit_everywhere, fit_near
 
 _REACH = 1.5  # the longest step, in radii
@@ -55,7 +55,7 @@ class Search:
 
     @classmethod
     def begin(cls, space: SearchSpace, seed: int) -> Search:
-        region = Region.opening(space, np.random.default_rng(seed))
+        region = Region.initial(space, np.random.default_rng(seed))
         return cls(space, RunLog.empty(len(space.low)), region, seed)
 
     @property
@@ -83,16 +83,16 @@ class Search:
     @cached_property
     def best(self) -> FloatArray:
         """The point to recommend; there must have been a successful run."""
-        space, region, hazards = self.space, self.region, self._hazards
+        space, region, hidden = self.space, self.region, self._hidden
         trusted = space.around(region.centre, _REACH * region.radius)
-        working = hazards.working[space.contains(hazards.working)]
+        working = hidden.working[space.contains(hidden.working)]
         fitted = self.local.points
         nearby = fitted[trusted.contains(fitted)]
         known = np.vstack([region.centre, nearby])
         lowest = find_minimum(self.local, trusted, known, self._rng(0))
         best = self._surest(lowest, nearby)
-        is_risky = np.all(np.abs(hazards.failing - best) <= region.radius, 1).any()
-        is_risky |= not hazards.are_clear(best[None], region.radius)[0]
+        is_risky = np.all(np.abs(hidden.failing - best) <= region.radius, 1).any()
+        is_risky |= not hidden.are_clear(best[None], region.radius)[0]
         if is_risky and len(working):
             # The edge of a zone of failures is unknown: only a tried point is safe.
             return least(self.local, nearby if len(nearby) else working)
@@ -114,27 +114,27 @@ class Search:
         return fit_everywhere(self.log, self.space.width, trust)
 
     @cached_property
-    def _hazards(self) -> Hazards:
-        return Hazards.of(self.log)
+    def _hidden(self) -> HiddenConstraints:
+        return HiddenConstraints.of(self.log)
 
     @cached_property
     def _moved(self) -> Search:
         space, log, rng = self.space, self.log, self._rng(1)
         if not len(log.X):
-            return replace(self, region=Region.opening(space, rng, log.n_tried))
+            return replace(self, region=Region.initial(space, rng, log.n_tried))
         number, centre = self.region.number + 1, self.best
         radius, scouts = self._radius(), log.X[:0]
         contradiction = self.region.contradiction or self.local.contradiction
         # Scouts go out in every second round, since they cost a second fit.
         if number % 2 == 0 and log.n_tried >= _RUNS_BEFORE_SCOUTS * space.n_free**2:
             contradiction = contradiction or self.overall.contradiction
-            rival = find_rival(self.overall, space, centre, radius)
-            if rival is not None:
-                centre, radius = rival, self._limit(space.width * _LARGEST / 2)
+            restart = find_restart(self.overall, space, centre, radius)
+            if restart is not None:
+                centre, radius = restart, self._limit(space.width * _LARGEST / 2)
             n_scouts = min(
-                max(count_scouts(log.n_tried, len(centre)), _MIN_SCOUTS), _MAX_SCOUTS
+                max(count_distant(log.n_tried, len(centre)), _MIN_SCOUTS), _MAX_SCOUTS
             )
-            scouts = choose_scouts(
+            scouts = choose_distant(
                 self.overall, space, log, centre, radius, n_scouts, rng
             )
         slopes = log.gradients[-self.region.n_runs :, space.is_free]
@@ -143,7 +143,7 @@ class Search:
             space,
             centre,
             radius,
-            self._hazards,
+            self._hidden,
             rng,
             has_gradients=contradiction is None and has_gradients,
         )
