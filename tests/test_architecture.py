@@ -30,7 +30,8 @@ ALLOWED = {
     **{method: {"data", "noise", "numerics", "simulation"} for method in METHODS},
     "simulation": {"data", "noise", "numerics"},
     "optimize": {"data", "noise", "numerics", "simulation", *METHODS},
-    "plotting": {"data", "simulation"},
+    "inspection": {"data", "numerics"},
+    "plotting": {"data", "inspection", "simulation"},
     "storage": {"data"},
     "demo": {"", "plotting", "simulation"},
 }

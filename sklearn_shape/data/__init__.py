@@ -21,7 +21,7 @@ from sklearn_shape.data._covariance import (
 )
 from sklearn_shape.data._directions import Increasing, resolve_directions
 from sklearn_shape.data._distinct import repeated_rows, unique_rows
-from sklearn_shape.data._far_inputs import FarInputWarning
+from sklearn_shape.data._far_inputs import FarInputWarning, warn_of_far_inputs
 from sklearn_shape.data._inner import fit_weighted, takes_any_argument, weight_arguments
 from sklearn_shape.data._json import from_json, to_json
 from sklearn_shape.data._lattice import Grid, find_grid
@@ -119,6 +119,7 @@ __all__ = [
     "takes_any_argument",
     "to_json",
     "unique_rows",
+    "warn_of_far_inputs",
     "warn_of_missed_exact_rows",
     "weight_arguments",
 ]

@@ -5,6 +5,7 @@ from sklearn_shape.plotting._calibration import CalibrationDisplay
 from sklearn_shape.plotting._effects import EffectDisplay
 from sklearn_shape.plotting._regret import RegretDisplay
 from sklearn_shape.plotting._search import SearchDisplay
+from sklearn_shape.plotting._sensitivity import SensitivityDisplay
 from sklearn_shape.plotting._surface_display import SurfaceDisplay
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "EffectDisplay",
     "RegretDisplay",
     "SearchDisplay",
+    "SensitivityDisplay",
     "SurfaceDisplay",
 ]
