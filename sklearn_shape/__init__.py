@@ -19,6 +19,7 @@ from sklearn_shape.noise import GradientContradictionWarning, summarize_replicat
 from sklearn_shape.optimize import TrustRegionPolicy, minimize_simulation
 from sklearn_shape.pricing import BayesianLogisticClassifier, PricingPolicy
 from sklearn_shape.selection import (
+    IndifferenceZonePolicy,
     KnowledgeGradientPolicy,
     LinearLossPolicy,
     OCBAPolicy,
@@ -40,6 +41,7 @@ __all__ = [
     "FarInputWarning",
     "GESKRegressor",
     "GradientContradictionWarning",
+    "IndifferenceZonePolicy",
     "IsotonicGLS",
     "KnowledgeGradientPolicy",
     "LinearLossPolicy",

@@ -11,8 +11,10 @@ from sklearn_shape.data._arrays import (
     as_counts,
     as_float_array,
     as_vector,
+    to_float,
 )
 from sklearn_shape.data._classes import check_labels, find_classes, find_positives
+from sklearn_shape.data._columns import holds_only_numbers, is_missing
 from sklearn_shape.data._covariance import (
     MAX_CORRELATED_ROWS,
     SampleCovariance,
@@ -61,6 +63,7 @@ from sklearn_shape.data._tables import (
     frame_library,
     like_table,
 )
+from sklearn_shape.data._times import as_days, as_time
 
 __all__ = [
     "MAX_CORRELATED_ROWS",
@@ -78,9 +81,11 @@ __all__ = [
     "Schema",
     "SearchSpace",
     "as_counts",
+    "as_days",
     "as_float_array",
     "as_matrix",
     "as_table",
+    "as_time",
     "as_vector",
     "check_bounds",
     "check_covariance",
@@ -105,6 +110,8 @@ __all__ = [
     "fitted_names",
     "frame_library",
     "from_json",
+    "holds_only_numbers",
+    "is_missing",
     "like_table",
     "numbers_per_column",
     "one_per_column",
@@ -117,6 +124,7 @@ __all__ = [
     "sample_space",
     "shrunk_covariance",
     "takes_any_argument",
+    "to_float",
     "to_json",
     "unique_rows",
     "warn_of_far_inputs",

@@ -123,11 +123,12 @@ def _with_none(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind not in "OUST":
         return values
     cells = values.astype(object)
-    cells[np.fromiter(map(_is_missing, cells), bool, len(cells))] = None
+    cells[np.fromiter(map(is_missing, cells), bool, len(cells))] = None
     return cells
 
 
-def _is_missing(cell: Any) -> bool:
+def is_missing(cell: Any) -> bool:
+    """Tell NaN, NaT and NA, which do not equal themselves."""
     try:
         return bool(cell != cell)
     except TypeError:  # pandas.NA

@@ -19,6 +19,7 @@ from sklearn_shape.numerics._nonnegative import nonnegative_least_squares
 from sklearn_shape.numerics._pieces import CACHE_ENTRIES, MEMORY_ENTRIES, pieces
 from sklearn_shape.numerics._polynomial import Monomials, count_terms, monomials
 from sklearn_shape.numerics._threads import Threads
+from sklearn_shape.numerics._tiered import tiered
 from sklearn_shape.numerics._units import output_units
 
 __all__ = [
@@ -43,5 +44,6 @@ __all__ = [
     "pieces",
     "pivoted_cholesky",
     "standard_deviations",
+    "tiered",
     "try_cholesky",
 ]

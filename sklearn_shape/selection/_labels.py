@@ -20,8 +20,7 @@ from numpy.typing import NDArray
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import as_float_array, column_names, like_table
-from sklearn_shape.data._columns import _is_missing as is_missing
-from sklearn_shape.data._columns import holds_only_numbers
+from sklearn_shape.data._columns import holds_only_numbers, is_missing
 from sklearn_shape.data._times import as_days, as_time
 
 #: A table of objects, of shape (n_rows, n_features).
