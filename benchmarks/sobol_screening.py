@@ -39,7 +39,7 @@ def run(options):
     for name, truth in list(TRUTHS.items())[: 1 if options.quick else None]:
         exact = _true_indices(truth, 2**8 if options.quick else 2**18)
         for surface, (build, n_seeds) in SURFACES.items():
-            sizes = (40, 5, 128) if options.quick else (300, 20, 4096)
+            sizes = (40, 5, 128) if options.quick else (300, 20, None)
             seeds = range(1 if options.quick else n_seeds)
             scores = [_experiment(truth, exact, build, seed, *sizes) for seed in seeds]
             rows.append([name, surface, len(seeds), *np.mean(scores, axis=0)])

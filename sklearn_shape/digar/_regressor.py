@@ -174,6 +174,7 @@ n_features + 1), default=None
             joint_covariance,
             replication,
             between_rows=True,
+            warn_far=True,
         )
         n_features = data.X.shape[1]
         multipliers = numbers_per_column(

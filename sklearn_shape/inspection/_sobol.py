@@ -24,8 +24,10 @@ from sklearn_shape.inspection._pick_freeze import (
     is_constant,
 )
 
-# The parts whose scatter gives the error of integration; more would overstate it more.
+# More scramblings would tell the error of integration better, but make it larger.
 _N_DESIGNS = 8
+# By default: a few seconds of kriging's predictions, and errors of about 0.01.
+_DEFAULT_ROWS, _MIN_DEFAULT_POINTS = 1 << 16, 2048
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,7 +90,7 @@ def sobol_indices(
     bounds: Any,
     *,
     confidence: float = 0.95,
-    n_points: int = 4096,
+    n_points: int | None = None,
     random_state: Seed = None,
 ) -> SobolIndices:
     """Tell which inputs matter, by their shares of a fitted surface's variance.
@@ -108,9 +110,10 @@ def sobol_indices(
         hold a column fixed.
     confidence : float, default=0.95
         The level of each interval.
-    n_points : int, default=4096
+    n_points : int, default=None
         The number of base points, rounded up to a power of two. The estimator predicts
-        n_features + 2 rows for each. More make the error of integration smaller.
+        n_features + 2 rows for each. More make the error of integration smaller. None
+        means 16,384 for up to 5 inputs, 4,096 for 20, and at least 2,048.
     random_state : int, Generator or RandomState, default=None
         Pass an integer for a repeatable result.
 
@@ -147,9 +150,6 @@ def sobol_indices(
     from scipy import stats
 
     confidence = check_number(confidence, "confidence", above=0, below=1)
-    n_points = check_integer(
-        n_points, "n_points", at_least=_N_DESIGNS * MIN_BASE_POINTS
-    )
     rng = np.random.default_rng(check_seed(random_state))
     space = SearchSpace.of(
         bounds, n_features=getattr(estimator, "n_features_in_", None)
@@ -158,8 +158,8 @@ def sobol_indices(
     if not space.is_free.any():
         raise ValueError("bounds holds every column fixed, so nothing varies.")
 
-    n_base = 2 ** (n_points - 1).bit_length()
-    designs = np.split(base_samples(space, n_base, rng), _N_DESIGNS)
+    size = _count_points(n_points, space.n_free) // _N_DESIGNS
+    designs = [base_samples(space, size, rng) for _ in range(_N_DESIGNS)]
     values = [evaluate(function, samples) for samples in designs]
     pooled = np.concatenate(values, axis=-1)
     if is_constant(pooled).any():
@@ -196,3 +196,11 @@ def sobol_indices(
         confidence=confidence,
         includes_fit_uncertainty=function.can_draw,
     )
+
+
+def _count_points(n_points: int | None, n_free: int) -> int:
+    """Return the number of base points, a power of two."""
+    if n_points is None:
+        n_points = max(_DEFAULT_ROWS // max(n_free + 2, 4), _MIN_DEFAULT_POINTS)
+    least = _N_DESIGNS * MIN_BASE_POINTS
+    return 1 << (check_integer(n_points, "n_points", at_least=least) - 1).bit_length()

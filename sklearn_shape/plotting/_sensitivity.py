@@ -52,7 +52,7 @@ class SensitivityDisplay:
         bounds: Any,
         *,
         confidence: float = 0.95,
-        n_points: int = 4096,
+        n_points: int | None = None,
         random_state: Any = None,
         **kwargs: Any,
     ) -> Self:

@@ -2,7 +2,6 @@
 
 from numpy.typing import ArrayLike
 
-from sklearn_shape._base import savable
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import check_flag
 from sklearn_shape.pricing._coefficient_prior import build_prior
@@ -10,7 +9,6 @@ from sklearn_shape.pricing._learner import LogisticLearner
 from sklearn_shape.pricing._site_updates import Posterior
 
 
-@savable
 class BayesianLogisticClassifier(LogisticLearner):
     """Logistic regression with a normal belief on its coefficients.
 

@@ -19,16 +19,21 @@ from sklearn_shape.data import (
     check_features,
     check_flag,
     check_integer,
+    check_labels,
     check_option,
     check_seed,
+    find_classes,
+    find_positives,
+    fitted_names,
 )
-from sklearn_shape.pricing._classes import check_labels, find_classes, find_wins
+from sklearn_shape.data._far_inputs import warn_of_far_inputs
 from sklearn_shape.pricing._coefficient_belief import (
     Belief,
     predictive_log_odds,
     refuse_overflow,
 )
 from sklearn_shape.pricing._coefficient_prior import refuse_too_wide
+from sklearn_shape.pricing._diagnostics import warn_of_jump_in_spread
 from sklearn_shape.pricing._site_updates import MAX_SWEEPS, UPDATES, Posterior, learn
 
 
@@ -223,8 +228,14 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
     def _check_features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
         return check_features(self, X, reset=reset)
 
-    def _prepare(self, X: FloatArray) -> None:
-        """Take note of rows that are about to be learned."""
+    def _prepare(self, X: FloatArray, won: BoolArray) -> None:
+        """Take note of outcomes that are about to be learned."""
+
+    def _learn_first(
+        self, X: FloatArray, won: BoolArray, update: str
+    ) -> tuple[Posterior, bool]:
+        """Return the posterior after the first outcomes, and whether it converged."""
+        return learn(self._prior(X[0]), X, won, update)
 
     def _forget(self) -> None:
         self.__dict__.pop("_posterior", None)
@@ -242,17 +253,20 @@ class LogisticLearner(ClassifierMixin, ShapeEstimator, ABC):
             raise ValueError(
                 f"classes must stay {self.classes_.tolist()}; got {classes!r}."
             )
-        self._prepare(points)
-        self._learn(points, find_wins(labels, self.classes_))
+        won = find_positives(labels, self.classes_)
+        warn_of_far_inputs(points, np.ones(len(points)), fitted_names(self))
+        self._prepare(points, won)
+        self._learn(points, won)
         return self
 
     def _learn(self, X: FloatArray, won: BoolArray) -> None:
         update = check_option(self.update, "update", UPDATES)
         with np.errstate(over="ignore", invalid="ignore"):
-            before = (
-                self._posterior if self.__sklearn_is_fitted__() else self._prior(X[0])
-            )
-            after, converged = learn(before, X, won, update)
+            if self.__sklearn_is_fitted__():
+                after, converged = learn(self._posterior, X, won, update)
+                warn_of_jump_in_spread(self._posterior, after, X, fitted_names(self))
+            else:
+                after, converged = self._learn_first(X, won, update)
         refuse_overflow(after.belief.root, after.belief.shift)
         if not converged:
             warn(

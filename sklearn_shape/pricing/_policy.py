@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_shape._base import atomic, savable
-from sklearn_shape._typing import FloatArray, Seed
+from sklearn_shape._base import atomic
+from sklearn_shape._state import migration
+from sklearn_shape._typing import BoolArray, FloatArray, Seed
 from sklearn_shape.data import (
     as_float_array,
     as_matrix,
@@ -23,17 +25,28 @@ from sklearn_shape.data import (
 from sklearn_shape.pricing._coefficient_belief import Belief
 from sklearn_shape.pricing._coefficient_prior import build_prior
 from sklearn_shape.pricing._columns import find_price, match_context, read_context
+from sklearn_shape.pricing._diagnostics import (
+    SETTLED,
+    supported_range,
+    warn_of_extrapolation,
+    warn_of_no_win,
+    warn_of_price_off_the_list,
+)
 from sklearn_shape.pricing._driver import PricingDriver
 from sklearn_shape.pricing._learner import LogisticLearner
-from sklearn_shape.pricing._site_updates import PRIOR_STD, UPDATES, Posterior
-from sklearn_shape.pricing._strategies import STRATEGIES, log_win_probabilities
+from sklearn_shape.pricing._site_updates import PRIOR_STD, UPDATES, Posterior, learn
+from sklearn_shape.pricing._strategies import (
+    STRATEGIES,
+    best_prices,
+    log_win_probabilities,
+)
 
-# By default, the fall of the logit from the lowest allowed price to the highest.
+# By default, the fall of the logit from the lowest allowed price to the highest: from a
+# chance of 0.98 to one of 0.02, and a rise is two standard deviations away.
 _FALL_MEAN, _FALL_STD = 8.0, 4.0
 _N_DEFAULT_PRICES = 101
 
 
-@savable
 class PricingPolicy(LogisticLearner):
     """Choose the next price, and learn from whether it wins.
 
@@ -60,7 +73,8 @@ class PricingPolicy(LogisticLearner):
         One variance for all coefficients, one for each, or a positive definite
         matrix. By default the prior suits any units, as the classifier's does. It also
         takes ``prices`` as a hint: the middle one wins half the time, and the logit
-        falls by 8 ± 4 from the lowest to the highest.
+        falls by 8 ± 4 from the lowest to the highest. A first history that covers under
+        half of that range, and shows the price's effect by itself, overrules the hint.
     update : {"ep", "adf", "kl", "jaakkola_jordan"}, default="ep"
         As for :class:`BayesianLogisticClassifier`.
     random_state : int, Generator or RandomState, default=None
@@ -141,6 +155,12 @@ class PricingPolicy(LogisticLearner):
         -------
         ndarray of shape (n_customers,), or (1,) without a context
             Entries of ``prices_`` that are above ``cost``.
+
+        Warns
+        -----
+        UserWarning
+            From 30 outcomes on: if a price is far beyond those in the data, or if no
+            quote has won under the default prior.
         """
         cost, prices = self._check_terms()
         if prices.max() <= cost:
@@ -149,11 +169,20 @@ class PricingPolicy(LogisticLearner):
                 f"prices is {prices.max():g}."
             )
         prices = prices[prices > cost]
+        is_settled = getattr(self, "n_samples_seen_", 0) >= SETTLED
+        ceiling = np.inf
+        if is_settled and self.prior_covariance is None:
+            ceiling = supported_range(self._price_range)[1]
         best = [
-            np.argmax(np.log(prices - cost) + log_chances, axis=1)
+            best_prices(prices, np.log(prices - cost) + log_chances, ceiling)
             for log_chances in self._log_chances(context, prices, self.strategy)
         ]
-        return prices[np.concatenate(best)]
+        suggested = np.concatenate(best)
+        if is_settled:
+            if self._takes_hint and not self._has_won:
+                warn_of_no_win(self.n_samples_seen_, self._price_range[0])
+            warn_of_extrapolation(suggested, self._price_range)
+        return suggested
 
     def expected_profit(self, context: ArrayLike | None = None) -> FloatArray:
         """Return the profit of one quote at each price, averaged over the belief.
@@ -184,9 +213,29 @@ class PricingPolicy(LogisticLearner):
     def _prepare_to_save(self) -> None:
         self._seed_draws()
 
+    @property
+    def _takes_hint(self) -> bool:
+        """Whether the prior may take the scale of the price from `prices`."""
+        return self.prior_covariance is None and self.prices is not None
+
+    def _learn_first(
+        self, X: FloatArray, won: BoolArray, update: str
+    ) -> tuple[Posterior, bool]:
+        # The hint's slope is as sure as the list is wide. Beside a history that spans
+        # the list it weighs as a few outcomes, but it would outweigh a narrow one.
+        column = self._find_price(X.shape[1])
+        if self._takes_hint and 0 < 2 * np.ptp(X[:, column]) < np.ptp(
+            self._allowed_prices()
+        ):
+            prior = build_prior(X[0], self.prior_mean, None, fit_intercept=True)
+            own, converged = learn(prior, X, won, update)
+            if _shows_slope(own, column + 1, np.abs(X[:, column]).max()):
+                return own, converged
+        return super()._learn_first(X, won, update)
+
     def _prior(self, first_row: FloatArray) -> Posterior:
         mean, known_scales = self.prior_mean, {}
-        if self.prior_covariance is None and self.prices is not None:
+        if self._takes_hint:
             prices, column = self._allowed_prices(), self._find_price(len(first_row))
             if width := float(np.ptp(prices)):
                 first_row = first_row.copy()
@@ -212,13 +261,17 @@ class PricingPolicy(LogisticLearner):
 
     def _forget(self) -> None:
         super()._forget()
-        for name in ("_price_range", "_draws"):
+        for name in ("_price_range", "_has_won", "_draws"):
             self.__dict__.pop(name, None)
 
-    def _prepare(self, X: FloatArray) -> None:
-        seen = [*X[:, self._find_price(X.shape[1])], *getattr(self, "_price_range", ())]
+    def _prepare(self, X: FloatArray, won: BoolArray) -> None:
+        quoted = X[:, self._find_price(X.shape[1])]
+        seen = [quoted.min(), quoted.max(), *getattr(self, "_price_range", ())]
         self._price_range = (float(min(seen)), float(max(seen)))
-        self._check_terms()
+        self._has_won: bool = getattr(self, "_has_won", False) or bool(won.any())
+        _, prices = self._check_terms()
+        if self.__sklearn_is_fitted__():
+            warn_of_price_off_the_list(quoted, prices)
         self._seed_draws()
 
     def _check_terms(self) -> tuple[float, FloatArray]:
@@ -308,3 +361,19 @@ class PricingPolicy(LogisticLearner):
         del names[column : column + 1]
         features = match_context(context, self.n_features_in_ - 1, names)
         return column, [(self._belief, np.insert(features, column, price, axis=1))]
+
+
+def _shows_slope(posterior: Posterior, index: int, highest_price: float) -> bool:
+    """Tell whether a history alone gives the sign of the price's slope, or its size.
+
+    The size must be as sure as the hint of a list from zero to the highest price seen.
+    """
+    error = np.sqrt(posterior.belief.covariance()[index, index])
+    is_sure = posterior.n_outcomes >= SETTLED and error * highest_price < _FALL_STD
+    return bool(is_sure or abs(posterior.belief.mean()[index]) > 2 * error)
+
+
+@migration(2, "PricingPolicy")
+def _assume_a_win(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 did not note whether any quote had won, so none is warned of that."""
+    return state | {"_has_won": True} if "_posterior" in state else state

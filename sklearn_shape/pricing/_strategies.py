@@ -49,3 +49,19 @@ def log_win_probabilities(
                 belief.rows(quotes) * draws.repeat(len(prices), 0), axis=1
             )
         yield log_expit(log_odds).reshape(len(piece), len(prices))
+
+
+def best_prices(prices: FloatArray, scores: FloatArray, ceiling: float) -> FloatArray:
+    """Return the price with the best score in each row, up to one peak past `ceiling`.
+
+    A normal belief leaves some chance that demand rises with the price. That chance
+    alone makes a high enough price the best, so a second climb out there is ignored.
+    """
+    best = prices[scores.argmax(axis=1)]
+    if best.max() <= ceiling:
+        return best
+    order = np.argsort(prices)
+    rising, scores = prices[order], scores[:, order]
+    has_fallen = np.diff(scores, prepend=-np.inf) < 0
+    is_past = np.logical_or.accumulate(has_fallen & (rising > ceiling), axis=1)
+    return rising[np.where(is_past, -np.inf, scores).argmax(axis=1)]

@@ -44,12 +44,12 @@ def runs(n_runs=100, noise=0.3, seed=0):
     return X, X @ [2, 1, 0] + noise * rng.normal(size=n_runs)
 
 
-def test_ishigami_agrees_with_its_closed_form():
+def test_ishigami_agrees_with_its_closed_form_as_often_as_stated():
     surface = Formula(lambda a, b, c: np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2)
     a, b, both = (1 + np.pi**4 / 50) ** 2 / 2, 49 / 8, 8 * np.pi**8 / 22500
     first, total = np.array([[a, b, 0], [a + both, b, both]]) / (a + b + both)
     held = []
-    for seed in range(30):
+    for seed in range(20):
         found = sobol_indices(
             surface, [(-np.pi, np.pi)] * 3, confidence=0.8, random_state=seed
         )
@@ -60,7 +60,7 @@ def test_ishigami_agrees_with_its_closed_form():
             holds(found.first_order_interval, first),
             holds(found.total_order_interval, total),
         ]
-    assert 0.8 < np.mean(held) < 0.995
+    assert 0.7 < np.mean(held) < 0.95
     assert not found.includes_fit_uncertainty
     assert "leave out" in repr(found)
 
@@ -153,7 +153,9 @@ def test_a_classifier_is_judged_by_its_probability(model):
     X, y = runs(2000, noise=0)
     model.fit(X, np.where(np.random.default_rng(1).logistic(y * 2 - 5) > 0, "b", "a"))
     chance = Formula(lambda *x: expit(model.intercept_ + model.coef_[0] @ x))
-    found, expected = (sobol_indices(m, CUBE, random_state=0) for m in (model, chance))
+    found, expected = (
+        sobol_indices(m, CUBE, n_points=1024, random_state=0) for m in (model, chance)
+    )
     assert_allclose(found.total_order, expected.total_order, atol=0.005)
     assert found.total_order.sum() > 1.02 > found.first_order.sum()
     assert found.includes_fit_uncertainty == hasattr(model, "sample_y")

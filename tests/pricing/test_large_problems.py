@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from sklearn_shape import BayesianLogisticClassifier, PricingPolicy, _pieces
+from sklearn_shape import BayesianLogisticClassifier, PricingPolicy
+from sklearn_shape.numerics import pieces
 from sklearn_shape.pricing import _site_loops, _site_updates
 from sklearn_shape.simulation import run_policy
 
@@ -24,7 +25,7 @@ def test_the_size_of_the_pieces_changes_no_result(update, monkeypatch):
     model = BayesianLogisticClassifier(update=update)
     whole = clone(model).fit(X, y)
     probabilities = whole.predict_proba(X)
-    monkeypatch.setattr(_pieces, "_STEPS_AT_ONCE", 100)
+    monkeypatch.setattr(pieces, "__defaults__", (100,))
     assert_array_equal(model.fit(X, y).covariance_, whole.covariance_)
     assert_allclose(model.predict_proba(X), probabilities, rtol=1e-12)
 
