@@ -28,6 +28,9 @@ _MAX_ENTRIES = 1 << 24
 # too little of what is shared.
 _MIN_REPLICATED_SHARE = 0.9
 _MIN_RUNS = 5
+# Half decades. No fixed amount would do: 0.3 makes the error a hundred times larger
+# where the polynomial is right and the differences are nearly exact.
+_SHRINKAGES = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ def fit_shared(
 ) -> SharedFit | None:
     """Improve on `start`, which `weighting` gave; None if that cannot be done.
 
-    With `test_lack_of_fit`, None also where the polynomial plainly does not fit.
+    With `test_lack_of_fit`, the covariances between replicated points are shrunk by the
+    least amount under which the polynomial fits: the discrepancy principle.
     """
     if n_points := _count_replicated_points(problem, weighting):
         if _is_affordable(problem, n_points, _MAX_OUTPUTS_OF_POINTS):
@@ -82,12 +86,15 @@ def _fit_points(problem: Problem, test_lack_of_fit: bool) -> SharedFit | None:
     estimate = estimate_noise(data, design, "pooled", unknown="exact")
     if estimate.is_unknown[0]:
         return None
-    noise = estimate.noise
-    fit = solve_correlated(problem.terms, design.points, estimate.means, noise, span)
-    # The noise is itself an estimate, so this allows twice what it should explain.
-    freedom = noise.observed.sum() - span.shape[1]
-    if test_lack_of_fit and fit.solution.chi_square > 2 * freedom + 2:
-        return None
+    freedom = estimate.noise.observed.sum() - span.shape[1]
+    for amount in _SHRINKAGES if test_lack_of_fit else _SHRINKAGES[:1]:
+        noise = estimate.noise.shrunk(amount)
+        fit = solve_correlated(
+            problem.terms, design.points, estimate.means, noise, span
+        )
+        # The noise is itself an estimate, so this allows twice what it should explain.
+        if fit.solution.chi_square <= 2 * freedom + 2:
+            break
     return SharedFit(fit.solution.coefficients, fit.sampling_root(estimate.robust))
 
 

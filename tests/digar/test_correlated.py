@@ -180,6 +180,16 @@ def test_auto_does_not_trust_differences_that_the_polynomial_cannot_follow():
     assert_allclose(fits[0].coef_, fits[1].coef_)
 
 
+def test_auto_trusts_nearly_exact_differences_over_noisy_gradients():
+    rng = np.random.default_rng(0)
+    points, labels = np.indices((10, 20)).reshape(2, -1)
+    X = rng.random((10, 1))[points]
+    y = X[:, 0] + rng.normal(size=20)[labels] + rng.normal(0, 0.002, 200)
+    g = rng.normal(1, 3, X.shape)
+    model = DiGARRegressor().fit(X, y, gradients=g, replication=labels)
+    assert abs(model.coef_[0] - 1) < 0.003 < abs(g.mean() - 1) / 10
+
+
 @pytest.mark.parametrize("stated", [None, 1.0])
 def test_runs_with_one_label_at_one_point_count_as_one(stated):
     rng = np.random.default_rng(0)
