@@ -211,29 +211,65 @@ def restricted_losses(
     basis: FloatArray,
 ) -> FloatArray:
     """Return each of a list of processes' `loss`, or infinity if rounding wins."""
-    matrices = _reading_covariance(processes, measurements, learned_noise)
-    columns = np.asfortranarray(np.column_stack([basis, measurements.readings]))
-    white = np.zeros((len(matrices), max(columns.shape), columns.shape[1]))
-    is_definite = np.zeros(len(matrices), dtype=bool)
-    for i, matrix in enumerate(matrices):
-        if try_cholesky(matrix.T, overwrite=True) is not None:
-            white[i, : len(columns)] = blas.dtrsm(1.0, matrix.T, columns, lower=True)
-            is_definite[i] = True
+    columns = np.column_stack([basis, measurements.readings])
+    white, logs = _whiten_each(processes, measurements, learned_noise, columns)
+    if len(columns) < columns.shape[1]:  # The trend alone meets the readings.
+        white = np.pad(white, [(0, 0), (0, 1), (0, 0)])
     # The last pivot of the QR factors is the length of the residual.
+    is_definite, losses = np.isfinite(logs), logs.copy()
     pivots = np.abs(np.einsum("nii->ni", np.linalg.qr(white[is_definite], "r")))
-    logs = np.log(np.einsum("nii->ni", matrices)[is_definite]).sum(axis=1)
-    losses = np.full(len(matrices), np.inf)
-    losses[is_definite] = (
-        logs + np.log(pivots[:, :-1]).sum(axis=1) + pivots[:, -1] ** 2 / 2
-    )
+    losses[is_definite] += np.log(pivots[:, :-1]).sum(axis=1) + pivots[:, -1] ** 2 / 2
     return losses
+
+
+def stacked_moments(
+    processes: Process,
+    measurements: Measurements,
+    learned_noise: FloatArray,
+    trend: Trend,
+    points: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Return each of a list of processes' predictions, and their variances."""
+    nodes, basis = Functionals.values_at(points), trend.basis(measurements.functionals)
+    cross = processes.covariance(measurements.functionals, nodes)
+    fixed = np.column_stack([basis, measurements.readings])
+    columns = np.concatenate(
+        [np.broadcast_to(fixed, (len(cross), *fixed.shape)), cross], 2
+    )
+    white, _ = _whiten_each(processes, measurements, learned_noise, columns)
+    p = basis.shape[1]
+    trend_q, trend_r = np.linalg.qr(white[:, :, :p])
+    explained = white[:, :, p + 1 :]
+    from_trend = np.linalg.pinv(trend_r).swapaxes(1, 2) @ trend.basis(nodes).T
+    from_trend -= trend_q.swapaxes(1, 2) @ explained
+    means = white[:, None, :, p] @ (explained + trend_q @ from_trend)
+    variances = processes.value_variance(points) + np.square(from_trend).sum(axis=1)
+    variances -= np.einsum("nrq,nrq->nq", explained, explained)
+    return means[:, 0], np.maximum(variances, 0.0)
+
+
+def _whiten_each(
+    processes: Process,
+    measurements: Measurements,
+    learned_noise: FloatArray,
+    columns: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Return each process's whitened `columns` and ``log|L|``, or zeros and infinity."""
+    matrices = _reading_covariance(processes, measurements, learned_noise)
+    columns = np.broadcast_to(columns, (len(matrices), *columns.shape[-2:]))
+    white, pivots = np.zeros(columns.shape), np.full(matrices.shape[:2], np.inf)
+    for i, matrix in enumerate(matrices):
+        if (factor := try_cholesky(matrix.T, overwrite=True)) is not None:
+            white[i] = blas.dtrsm(1.0, factor, columns[i], lower=True)
+            pivots[i] = factor.diagonal()
+    return white, np.log(pivots).sum(axis=1)
 
 
 def _reading_covariance(
     process: Process, measurements: Measurements, learned_noise: FloatArray
 ) -> FloatArray:
-    """Return ``S``, or a stack of them: all that the two likelihoods know of a row."""
-    matrix = process.covariance(measurements.functionals)
+    """Return the upper triangle of ``S``, or of each in a stack."""
+    matrix = process.upper_covariance(measurements.functionals)
     np.einsum("...ii->...i", matrix)[...] *= 1 + nugget(measurements.functionals)
     measurements.add_noise(matrix, learned_noise)
     return matrix

@@ -13,7 +13,6 @@ hardly grows with the number of columns.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -59,15 +58,27 @@ class Sums:
 
     @cached_property
     def pulls(self) -> FloatArray:
-        """What gives the rows' g, when multiplied by the other side's `places`."""
+        """A column for each row, whose product with another's `places` is its g."""
         assert self.slopes is not None
-        own = np.einsum("prk,prk->pr", self.slopes, self.sites.repeat(self.counts, 1))
-        return 2 * np.concatenate([own[:, :, None], -self.slopes], axis=2)
+        slopes = self.slopes.swapaxes(1, 2)
+        pulls = np.empty_like(self.places)
+        np.multiply(slopes, -2.0, out=pulls[:, 1:])
+        pulls[:, 0] = -np.einsum("pkr,pkr->pr", pulls[:, 1:], self.places[:, 1:])
+        return pulls
 
     @cached_property
     def places(self) -> FloatArray:
-        """The sites, after a column of ones."""
-        return np.concatenate([np.ones_like(self.sites[:, :, :1]), self.sites], axis=2)
+        """A column for each row: 1, and then its site."""
+        n_processes, n_sites, n_features = self.sites.shape
+        places = np.ones((n_processes, 1 + n_features, n_sites))
+        places[:, 1:] = self.sites.swapaxes(1, 2)
+        return places.repeat(self.counts, 2)
+
+    @cached_property
+    def loads(self) -> FloatArray:
+        """The features, with a column for each row."""
+        assert self.features is not None
+        return self.features.swapaxes(1, 2).copy()
 
 
 @dataclass(frozen=True)
@@ -84,11 +95,20 @@ class Tangents:
     slopes: FloatArray
 
 
-def covariances(left: Sums, right: Sums, roughness: FloatArray) -> FloatArray:
-    """Return a matrix for each process, of which `roughness` is the Matérn's share."""
-    result = np.empty((*left.levels.shape, right.levels.shape[1]))
-    for block in _blocks(left, right):
-        block.write(roughness, result[block.processes, block.rows])
+def covariances(
+    left: Sums, right: Sums, roughness: FloatArray, upper: bool = False
+) -> FloatArray:
+    """Return a matrix for each process, of which `roughness` is the Matérn's share.
+
+    With `upper`, the sides are the same, and only the upper triangle is to be read.
+    """
+    (n_processes, n_rows), n_sites = left.levels.shape, left.sites.shape[1]
+    n_columns = right.levels.shape[1]
+    result = (np.zeros if upper else np.empty)((n_processes, n_rows, n_columns))
+    cost = _N_TEMPORARIES * n_rows * n_columns // n_sites
+    for sites in pieces(n_sites, cost * n_processes, CACHE_ENTRIES):
+        block = _Block(left, right, sites, sites.start if upper else 0)
+        block.write(roughness, result[:, block.rows, block.columns])
     return result
 
 
@@ -107,56 +127,48 @@ def column_derivatives(
     log odds of the roughness. Either the entries have `weights`, and `left` is held
     fixed; or it moves along `left_tangents`, and has one row to a site.
     """
-    totals = by_tangents = by_roughness = np.zeros(())
-    for block in _blocks(left, right):
-        found = block.derivatives(roughness, tangents, weights, left_tangents)
-        totals, by_tangents, by_roughness = map(
-            np.add, (totals, by_tangents, by_roughness), found
+    n_sites = left.sites.shape[1]
+    sums: list[Any] = [0.0] * 6
+    for sites in pieces(
+        n_sites, left.levels.size * right.levels.size // n_sites, CACHE_ENTRIES
+    ):
+        found = _Block(left, right, sites).derivatives(
+            roughness, weights, left_tangents
         )
-    return totals, by_tangents, by_roughness
-
-
-def _blocks(left: Sums, right: Sums) -> Iterator[_Block]:
-    """Cut the matrices into pieces that stay in the cache."""
-    (n_processes, n_rows), n_sites = left.levels.shape, left.sites.shape[1]
-    cost = _N_TEMPORARIES * n_rows * right.levels.shape[1]
-    for processes in pieces(n_processes, cost, CACHE_ENTRIES):
-        for sites in pieces(n_sites, cost // n_sites, CACHE_ENTRIES):
-            yield _Block(left, right, processes, sites)
+        sums = [total + part for total, part in zip(sums, found, strict=True)]
+    totals, by_site, by_level, by_slope, by_left, by_roughness = sums
+    by_tangents = tangents.log_scale * totals + tangents.sites * by_site + by_left
+    if right.slopes is not None:
+        by_tangents += tangents.levels * by_level + tangents.slopes * by_slope
+    return totals.ravel(), by_tangents, by_roughness
 
 
 class _Block:
-    """The rows at some sites against all columns, in the notation of the module.
+    """The rows at some sites against the columns from a site on.
 
     An array has an entry for each process, row and column, or for each site in place of
-    its rows.
+    its rows. The names are those of the module's formula.
     """
 
-    def __init__(self, left: Sums, right: Sums, processes: slice, sites: slice) -> None:
-        self.left, self.right, self.processes, self.sites = (
-            left,
-            right,
-            processes,
-            sites,
-        )
+    def __init__(self, left: Sums, right: Sums, sites: slice, first: int = 0) -> None:
+        self.left, self.right, self.sites, self.first = left, right, sites, first
         self.rows = rows = slice(left.edges[sites.start], left.edges[sites.stop])
-        own, others = left.sites[processes, sites], right.sites[processes]
-        self.squares = np.empty((*own.shape[:2], others.shape[1]))
-        for each, other, out in zip(own, others, self.squares, strict=True):
-            cdist(each, other, "sqeuclidean", out=out)
-        self.v = left.levels[processes, rows, None]
-        self.v_other = right.levels[processes, None, :]
+        self.columns = columns = slice(right.edges[first], None)
+        self.squares = _squared_distances(left.sites[:, sites], right.sites[:, first:])
+        self.v, self.v_other = (
+            left.levels[:, rows, None],
+            right.levels[:, None, columns],
+        )
         self.has_slopes = left.slopes is not None
-        if left.slopes is not None and right.slopes is not None:
-            places = right.places[processes].swapaxes(1, 2).repeat(right.counts, 2)
-            self.g = left.pulls[processes, rows] @ places
-            pulls = right.pulls[processes].swapaxes(1, 2).copy()
-            self.g_other = left.places[processes, sites] @ pulls
-            self.cross = left.slopes[processes, rows] @ pulls[:, 1:]  # -2 w @ w'
+        if left.slopes is not None:
+            pulls = right.pulls[:, :, columns]
+            self.g = left.pulls[:, :, rows].swapaxes(1, 2) @ right.places[:, :, columns]
+            self.g_other = left.places[:, :, left.edges[sites]].swapaxes(1, 2) @ pulls
+            self.cross = left.slopes[:, rows] @ pulls[:, 1:]  # -2 w @ w'
 
     def write(self, roughness: FloatArray, out: FloatArray) -> None:
         """Write the covariances into `out`."""
-        share, n_orders = roughness[self.processes, None, None], 1 + 2 * self.has_slopes
+        share, n_orders = roughness[:, None, None], 1 + 2 * self.has_slopes
         if not share.any():
             phi = _gaussian(self.squares, 1.0, n_orders)
         else:
@@ -166,36 +178,45 @@ class _Block:
                 phi = [np.add(a, b, out=a) for a, b in zip(phi, smooth, strict=True)]
         if self.has_slopes:
             phi = self._by_column(phi)
-            np.multiply(self._by_row(self._across(*phi[:2])), self.v, out=out)
+            total = self._by_row(self._across(*phi[:2]))
+            total *= self.v
             self.g *= self._by_row(self._across(*phi[1:]))
-            out += self.g
+            total += self.g
             self.cross *= self._by_row(phi[1])
-            out += self.cross
+            total += self.cross
         else:
-            np.multiply(phi[0], self.v_other, out=out)
-            out *= self.v
+            total = phi[0]
+            total *= self.v @ self.v_other
         if self.left.features is not None and self.right.features is not None:
-            others = self.right.features[self.processes].swapaxes(1, 2).copy()
-            out += self.left.features[self.processes, self.rows] @ others
+            total += (
+                self.left.features[:, self.rows] @ self.right.loads[:, :, self.columns]
+            )
+        out[...] = total
 
     def derivatives(
-        self,
-        roughness: float,
-        tangents: Tangents,
-        weights: FloatArray | None,
-        left_tangents: Tangents | None,
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Do as `column_derivatives`, by the chain rule over z, v and w."""
+        self, roughness: float, weights: FloatArray | None, tangents: Tangents | None
+    ) -> tuple[Any, ...]:
+        """Return the sums down the columns, and their derivatives.
+
+        These are in the columns' z, v and w, along the rows' `tangents`, and in the log
+        odds of the roughness.
+        """
         n_orders = 2 + 2 * self.has_slopes
         rough = _matern(self.squares, roughness, n_orders)
         smooth = _gaussian(self.squares, 1 - roughness, n_orders)
         pairs = list(zip(rough, smooth, strict=True))
         phi = self._by_column([a + b for a, b in pairs])
         by_odds = [(1 - roughness) * a - roughness * b for a, b in pairs[:-1]]
-        times = np.ones(()) if weights is None else weights[self.rows]
-        v = self._by_site(times * self.v)
+
+        def weighted(matrix: FloatArray) -> FloatArray:
+            return matrix if weights is None else weights[self.rows] * matrix
+
+        v = self._by_site(weighted(self.v))
         if self.has_slopes:
-            g, cross = self._by_site(times * self.g), self._by_site(times * self.cross)
+            g, cross = (
+                self._by_site(weighted(self.g)),
+                self._by_site(weighted(self.cross)),
+            )
 
         def combine(terms: list[FloatArray]) -> FloatArray:
             """Return the sites' covariances, were these phi and its derivatives."""
@@ -212,33 +233,33 @@ class _Block:
             return z_other * _down(matrix, rows) - _down(matrix, z * rows)
 
         entries, by_square = combine(phi), combine(phi[1:])
-        totals, by_site = _down(entries, ones), 2 * with_gaps(by_square)
-        result = tangents.log_scale * totals
+        by_site = with_gaps(by_square)
+        by_level = by_slope = by_left = np.zeros(())
         if self.left.slopes is not None and self.right.slopes is not None:
             w, w_other = (
                 self.left.slopes[0, self.rows, None],
                 self.right.slopes[0, :, None],
             )
             by_g, by_other = self._across(*phi[1:3]), phi[1] * v + phi[2] * g
-            by_site += 2 * w_other * _down(by_other, ones)
-            by_site -= 2 * _down(times * self._by_row(by_g), w)
-            by_slope = with_gaps(by_other) - _down(times * self._by_row(phi[1]), w)
-            result += 2 * tangents.slopes * by_slope
-            result += tangents.levels * _down(phi[0] * v + phi[1] * g, ones)
-        result += tangents.sites * by_site
+            by_site += w_other * _down(by_other, ones)
+            by_site -= _down(weighted(self._by_row(by_g)), w)
+            by_slope = with_gaps(by_other) - _down(weighted(self._by_row(phi[1])), w)
+            by_level = _down(phi[0] * v + phi[1] * g, ones)
 
-        if left_tangents is not None:
-            moves, turns = (
-                left_tangents.sites[self.rows],
-                left_tangents.slopes[self.rows],
-            )
-            result += _down(entries, left_tangents.log_scale[self.rows])
-            result -= 2 * with_gaps(by_square, moves)
+        if tangents is not None:
+            moves, turns = tangents.sites[self.rows], tangents.slopes[self.rows]
+            by_left = _down(entries, tangents.log_scale[self.rows])
+            by_gap = _down(by_square, moves)
+            moved = _down(by_square, z * moves)
             if self.has_slopes:
-                result += _down(self._across(*phi[:2]), left_tangents.levels[self.rows])
-                result += 2 * (_down(by_g, w * moves) - with_gaps(by_g, turns))
-                result -= 2 * w_other * (_down(by_other, moves) + _down(phi[1], turns))
-        return totals.ravel(), result, combine(self._by_column(by_odds))[0].sum(axis=0)
+                by_left += _down(self._across(*phi[:2]), tangents.levels[self.rows])
+                by_gap += _down(by_g, turns)
+                moved += _down(by_g, w * moves + z * turns)
+                moved -= w_other * (_down(by_other, moves) + _down(phi[1], turns))
+            by_left += 2 * (moved - z_other * by_gap)
+        by_roughness = combine(self._by_column(by_odds))[0].sum(axis=0)
+        totals = _down(entries, ones)
+        return totals, 2 * by_site, by_level, 2 * by_slope, by_left, by_roughness
 
     def _across(self, first: FloatArray, second: FloatArray) -> FloatArray:
         """Apply the columns' weights to a function of q, given with its derivative."""
@@ -247,7 +268,7 @@ class _Block:
     def _by_column(self, terms: list[FloatArray]) -> list[FloatArray]:
         if terms[0].shape[2] == self.v_other.shape[2]:
             return terms
-        return [term.repeat(self.right.counts, 2) for term in terms]
+        return [term.repeat(self.right.counts[self.first :], 2) for term in terms]
 
     def _by_row(self, matrix: FloatArray) -> FloatArray:
         if matrix.shape[1] == self.v.shape[1]:
@@ -259,10 +280,24 @@ class _Block:
         if matrix.shape[1] == self.squares.shape[1]:
             return matrix
         # A product is several times quicker than `np.add.reduceat` along this axis.
-        return (
-            np.eye(self.squares.shape[1]).repeat(self.left.counts[self.sites], 1)
-            @ matrix
-        )
+        members = np.eye(self.squares.shape[1]).repeat(self.left.counts[self.sites], 1)
+        return members @ matrix
+
+
+def _squared_distances(sites: FloatArray, others: FloatArray) -> FloatArray:
+    """Subtract before squaring: a matrix product would lose the near pairs' digits."""
+    if len(sites) == 1:
+        return cdist(sites[0], others[0], "sqeuclidean")[None]
+    # A product with ones gives the differences exactly, and quicker than broadcasting.
+    left = np.stack([sites, np.ones_like(sites)], axis=3).transpose(2, 0, 1, 3).copy()
+    right = (
+        np.stack([np.ones_like(others), -others], axis=1).transpose(3, 0, 1, 2).copy()
+    )
+    squares = np.zeros((*sites.shape[:2], others.shape[1]))
+    for first, second in zip(left, right, strict=True):
+        gaps = first @ second
+        squares += np.square(gaps, out=gaps)
+    return squares
 
 
 def _down(matrix: FloatArray, rows: FloatArray) -> FloatArray:

@@ -8,7 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.kriging._conditional import Conditional, condition, restricted_losses
+from sklearn_shape.kriging._conditional import (
+    Conditional,
+    condition,
+    restricted_losses,
+    stacked_moments,
+)
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._measurements import measure
 from sklearn_shape.kriging._priors import Kind, Model, choose_prior, gates
@@ -129,6 +134,16 @@ class Likelihood:
                     processes, self.measurements, noise, self._basis
                 )
         return np.where((inside == positions).all(axis=1), losses, np.inf)
+
+    def moments(
+        self, positions: FloatArray, points: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the predictions at `points`, and their variances, for each row.
+
+        Gradients must be read as derivatives.
+        """
+        processes, noise = self._unpack(positions)
+        return stacked_moments(processes, self.measurements, noise, self.trend, points)
 
     def gradient(self, trial: Trial) -> FloatArray:
         """Return the derivatives of the trial's loss."""

@@ -154,8 +154,8 @@ class Ensemble:
         likelihood = optimum.likelihood
         limit = likelihood.without_short_steps()
         positions = draw_positions(limit, optimum, n_particles(n_draws))
-        draws = [likelihood.evaluate(position).conditional for position in positions]
-        return cls(tuple(map(Posterior.given, thin(draws, n_draws))))
+        trials = map(likelihood.evaluate, thin(limit, positions, n_draws))
+        return cls(tuple(Posterior.given(trial.conditional) for trial in trials))
 
     def mean(self, points: FloatArray) -> FloatArray:
         """Predict the value at each point."""

@@ -97,8 +97,8 @@ class _Expansion:
 class Process:
     """A Gaussian process with mean zero; the module gives its formula.
 
-    For `covariance` alone, and rows without steps, each field may have a first axis
-    that lists processes.
+    For variances and covariances of rows without steps, each field may have a first
+    axis that lists processes.
 
     Attributes
     ----------
@@ -138,13 +138,18 @@ class Process:
         side = self._expand(Functionals.values_at(points), only_values=True)
         if side.features is None:
             return side.levels**2
-        return side.levels**2 + np.einsum("rf,rf->r", side.features, side.features)
+        return side.levels**2 + np.einsum("...f,...f", side.features, side.features)
 
     def covariance(
         self, functionals: Functionals, others: Functionals | None = None
     ) -> FloatArray:
         """Return the covariances of `functionals` with `others`, or with themselves."""
         return self._covariance(*self._expand_both(functionals, others))
+
+    def upper_covariance(self, functionals: Functionals) -> FloatArray:
+        """Return `covariance`, of which only the upper triangle is to be read."""
+        side, _ = self._expand_both(functionals, None)
+        return self._covariance(side, side, upper=not side.rows.size)
 
     def covariance_with(
         self, others: Functionals
@@ -181,10 +186,12 @@ class Process:
         side.difference(result)
         return result
 
-    def _covariance(self, left: _Expansion, right: _Expansion) -> FloatArray:
+    def _covariance(
+        self, left: _Expansion, right: _Expansion, upper: bool = False
+    ) -> FloatArray:
         sums, roughness = self._sums(left), np.reshape(self.roughness, -1)
         matrices = covariances(
-            sums, sums if right is left else self._sums(right), roughness
+            sums, sums if right is left else self._sums(right), roughness, upper
         )
         if left.levels.ndim > 1:
             return matrices

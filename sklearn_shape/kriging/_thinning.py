@@ -6,31 +6,28 @@ than a random one of its size. This is kernel herding (Chen, Welling and Smola, 
 followed by exchanges.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.kriging._conditional import Conditional
-from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._imspe import fill_box
+from sklearn_shape.kriging._likelihood import Likelihood
 
 _LOG2_NODES = 6  # several for each member, so that a match is no accident
 
 
-def thin(draws: Sequence[Conditional], n_kept: int) -> list[Conditional]:
-    """Return `n_kept` of the draws."""
-    design = draws[0].measurements.functionals.points
-    nodes = Functionals.values_at(fill_box(design, _LOG2_NODES))
-    errors = [draw.errors(nodes) for draw in draws]
-    gaps = np.array([each.predictions for each in errors])
-    gaps -= gaps.mean(axis=0)
-    squares = gaps**2 + list(map(Conditional.variance, draws, errors))
+def thin(likelihood: Likelihood, positions: FloatArray, n_kept: int) -> FloatArray:
+    """Return `n_kept` of the rows of `positions`."""
+    if likelihood.steps is not None:  # Derivatives rank the draws as quotients do.
+        likelihood = Likelihood(likelihood.means, likelihood.model)
+    nodes = fill_box(likelihood.means.points, _LOG2_NODES)
+    predictions, variances = likelihood.moments(positions, nodes)
+    gaps = predictions - predictions.mean(axis=0)
+    squares = gaps**2 + variances
     variance = squares.mean(axis=0)
     # The Fisher metric of a normal law, but where the surface is all but known.
     scale = variance + variance.mean() + 1e-300
     features = np.hstack([gaps / np.sqrt(scale), (squares - variance) / scale / 2**0.5])
-    return [draws[i] for i in balanced_subset(features, n_kept)]
+    return positions[balanced_subset(features, n_kept)]
 
 
 def balanced_subset(features: FloatArray, size: int) -> list[int]:

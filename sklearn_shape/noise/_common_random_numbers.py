@@ -230,7 +230,14 @@ def _assemble(
 
 def _gram_column(matrix: sparse.csr_array) -> Callable[[int], FloatArray]:
     """Return the function that gives a column of ``matrix @ matrix.T``."""
-    return lambda row: matrix @ matrix[[row]].toarray()[0]
+
+    def column(row: int) -> FloatArray:
+        # SciPy's own indexing would be a tenth of a small kriging fit.
+        entries, dense = slice(*matrix.indptr[row : row + 2]), np.zeros(matrix.shape[1])
+        dense[matrix.indices[entries]] = matrix.data[entries]
+        return matrix @ dense
+
+    return column
 
 
 def _sample_factors(
