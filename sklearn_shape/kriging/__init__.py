@@ -6,8 +6,8 @@ Read in this order:
    their parameters, `_settings` resolves ``kernel``, and `_runs` keeps the rows.
 2. `_means`, `_functionals`, `_measurements`: the design points' means, read as noisy
    linear functionals of the surface.
-3. `_process`, `_kernel`, `_warp`, `_trend`: the prior on the surface. `_conditional`
-   conditions it on the measurements.
+3. `_process`, `_warp`, `_trend`: the prior on the surface. `_expansion` and `_kernel`
+   give its covariances, and `_conditional` conditions it on the measurements.
 4. `_priors`, `_likelihood`, `_starts`, `_descent`, `_sampling`: the hyperparameters'
    posterior (REML), its mode, and draws from it. `_steps` chooses GESK's steps.
 5. `_thinning`, `_posterior`: predictions that allow for the hyperparameters' errors.

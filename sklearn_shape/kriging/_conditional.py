@@ -14,7 +14,6 @@ Derivatives are in the process's hyperparameters, then in ``log(learned_noise)``
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +22,7 @@ from scipy.linalg import blas, lapack
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.kriging._expansion import Expansion, expand
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._measurements import Measurements
 from sklearn_shape.kriging._process import Process
@@ -43,7 +43,7 @@ class Errors:
     ``from_trend' from_trend``.
     """
 
-    functionals: Functionals
+    expansion: Expansion
     predictions: FloatArray
     explained: FloatArray
     from_trend: FloatArray
@@ -71,36 +71,38 @@ class Conditional:
         return blas.dtrmv(self.cholesky, self.dual, lower=True, trans=True)
 
     @cached_property
-    def _covariance_with_readings(self) -> Callable[[Functionals], FloatArray]:
-        return self.process.covariance_with(self.measurements.functionals)
+    def expansion(self) -> Expansion:
+        """The measured functionals of the process."""
+        return expand(self.process, self.measurements.functionals)
 
     def mean(self, functionals: Functionals) -> FloatArray:
         """Predict the functionals."""
-        trend = self.trend.basis(functionals) @ self.coefficients
-        return trend + self._covariance_with_readings(functionals) @ self.dual
+        cross = expand(self.process, functionals).covariance(self.expansion)
+        return self.trend.basis(functionals) @ self.coefficients + cross @ self.dual
 
     def errors(self, functionals: Functionals) -> Errors:
         """Predict the functionals, and factor the errors."""
-        cross, basis = (
-            self._covariance_with_readings(functionals),
+        expansion, basis = (
+            expand(self.process, functionals),
             self.trend.basis(functionals),
         )
+        cross = expansion.covariance(self.expansion)
         mean = basis @ self.coefficients + cross @ self.dual
         explained = self.whiten(cross.T)
         from_trend = blas.dtrsm(1.0, self.trend_r, basis.T, trans_a=True)
         return Errors(
-            functionals, mean, explained, from_trend - self.trend_q.T @ explained
+            expansion, mean, explained, from_trend - self.trend_q.T @ explained
         )
 
     def variance(self, errors: Errors) -> FloatArray:
         """Return the variances of errors in values."""
-        variance = self.process.value_variance(errors.functionals.points)
+        variance = errors.expansion.value_variances()
         variance -= np.einsum("ij,ij->j", errors.explained, errors.explained)
         return np.maximum(variance + (errors.from_trend**2).sum(axis=0), 0.0)
 
     def covariance(self, errors: Errors, others: Errors) -> FloatArray:
         """Return the covariances between two sets of errors."""
-        matrix = self.process.covariance(errors.functionals, others.functionals)
+        matrix = errors.expansion.covariance(others.expansion)
         matrix -= errors.explained.T @ others.explained
         matrix += errors.from_trend.T @ others.from_trend
         return matrix
@@ -135,15 +137,12 @@ class Conditional:
         by_shapes = [np.vdot(weights, shape) for shape in measurements.shared_shapes]
         by_noise = 0.5 * np.append(diagonal @ measurements.noise_shares, by_shapes)
         np.fill_diagonal(weights, diagonal * (1 + nugget(functionals)))
-        by_process = self.process.trace_derivatives(functionals, weights)
+        by_process = self.expansion.trace_derivatives(weights)
         return np.concatenate([by_process, by_noise * self.learned_noise])
 
     def white_tangents(self) -> FloatArray:
         """Return ``inv(L) dS dual``, with a column for each hyperparameter."""
-        functionals = self.measurements.functionals
-        by_process = self.process.product_derivatives(
-            functionals, functionals, self.dual
-        )
+        by_process = self.expansion.product_derivatives(self.expansion, self.dual)
         by_noise = self.measurements.noise_derivatives(self.dual) * self.learned_noise
         return self.whiten(np.hstack([by_process, by_noise]))
 
@@ -231,7 +230,8 @@ def stacked_moments(
 ) -> tuple[FloatArray, FloatArray]:
     """Return each of a list of processes' predictions, and their variances."""
     nodes, basis = Functionals.values_at(points), trend.basis(measurements.functionals)
-    cross = processes.covariance(measurements.functionals, nodes)
+    at_nodes = expand(processes, nodes)
+    cross = expand(processes, measurements.functionals).covariance(at_nodes)
     fixed = np.column_stack([basis, measurements.readings])
     columns = np.concatenate(
         [np.broadcast_to(fixed, (len(cross), *fixed.shape)), cross], 2
@@ -243,7 +243,7 @@ def stacked_moments(
     from_trend = np.linalg.pinv(trend_r).swapaxes(1, 2) @ trend.basis(nodes).T
     from_trend -= trend_q.swapaxes(1, 2) @ explained
     means = white[:, None, :, p] @ (explained + trend_q @ from_trend)
-    variances = processes.value_variance(points) + np.square(from_trend).sum(axis=1)
+    variances = at_nodes.value_variances() + np.square(from_trend).sum(axis=1)
     variances -= np.einsum("nrq,nrq->nq", explained, explained)
     return means[:, 0], np.maximum(variances, 0.0)
 
@@ -254,7 +254,7 @@ def _whiten_each(
     learned_noise: FloatArray,
     columns: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """Return each process's whitened `columns` and ``log|L|``, or zeros and infinity."""
+    """Return each one's whitened `columns` and ``log|L|``, or zeros and infinity."""
     matrices = _reading_covariance(processes, measurements, learned_noise)
     columns = np.broadcast_to(columns, (len(matrices), *columns.shape[-2:]))
     white, pivots = np.zeros(columns.shape), np.full(matrices.shape[:2], np.inf)
@@ -269,7 +269,7 @@ def _reading_covariance(
     process: Process, measurements: Measurements, learned_noise: FloatArray
 ) -> FloatArray:
     """Return the upper triangle of ``S``, or of each in a stack."""
-    matrix = process.upper_covariance(measurements.functionals)
+    matrix = expand(process, measurements.functionals).covariance(upper=True)
     np.einsum("...ii->...i", matrix)[...] *= 1 + nugget(measurements.functionals)
     measurements.add_noise(matrix, learned_noise)
     return matrix

@@ -14,12 +14,13 @@ from scipy.stats import qmc
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.kriging._conditional import Conditional, Errors, nugget
+from sklearn_shape.kriging._expansion import expand
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._measurements import Measurements, measure
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 
-_ROWS_AT_ONCE = 500
-_MAX_MEMBERS = 8  # members of an ensemble that choose the next points
+_MAX_MEMBERS = 8  # of an ensemble, as each costs a whole search
 _SAME_POINT = 1e-9  # a distance in the unit cube
 _EXACT = 1e-10  # a variance, as a share of y's
 
@@ -80,10 +81,10 @@ def variance_reductions(
         whitener = _whitener(own, _floor(conditional, plan))
         explained = whitener @ conditional.covariance(plan_errors, targets)
 
-    size = max(_ROWS_AT_ONCE // means.components.shape[1], 1)
+    cost = means.components.shape[1] * (len(nodes) + len(conditional.dual))
     reductions = []
-    for start in range(0, len(candidates), size):
-        new = _like_nearest(means, candidates[start : start + size])
+    for some in pieces(len(candidates), cost, MEMORY_ENTRIES // 4):
+        new = _like_nearest(means, candidates[some])
         errors = conditional.errors(new.functionals)
         cross = conditional.covariance(errors, targets)
         own, floor = (
@@ -129,7 +130,7 @@ def _floor(conditional: Conditional, new: Measurements) -> FloatArray:
     """Return the variances below which a gain would be rounding over rounding."""
     return (
         nugget(new.functionals)
-        * conditional.process.covariance(new.functionals).diagonal()
+        * expand(conditional.process, new.functionals).covariance().diagonal()
     )
 
 

@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ from sklearn_shape.numerics import CACHE_ENTRIES, pieces
 
 # Correlations below exp(-60) are set to zero: subnormal products slow LAPACK down.
 _NEGLIGIBLE_DECAY = 60.0
-_N_TEMPORARIES = 2  # arrays of a piece's size that share the cache
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sums:
     levels : ndarray of shape (n_processes, n_rows)
         The weights ``v`` on the values.
     slopes : ndarray of shape (n_processes, n_rows, n_features) or None
-        The weights ``w``. Two sides that meet both have them, or neither does.
+        The weights ``w``, unless all are zero.
     features : ndarray of shape (n_processes, n_rows, n_terms) or None
         The weights on further independent unit normals. The derivatives leave them out.
     """
@@ -85,7 +85,7 @@ class Sums:
 class Tangents:
     """How the rows of one process's `Sums` change with some parameters.
 
-    Each array has the shape (n_rows, n_kinds, n_features). A parameter belongs to one
+    Each array has the shape (n_kinds, n_features, n_rows). A parameter belongs to one
     column, and moves only that column's entries of the sites and of the slopes.
     """
 
@@ -105,7 +105,7 @@ def covariances(
     (n_processes, n_rows), n_sites = left.levels.shape, left.sites.shape[1]
     n_columns = right.levels.shape[1]
     result = (np.zeros if upper else np.empty)((n_processes, n_rows, n_columns))
-    cost = _N_TEMPORARIES * n_rows * n_columns // n_sites
+    cost = n_rows * n_columns // n_sites
     for sites in pieces(n_sites, cost * n_processes, CACHE_ENTRIES):
         block = _Block(left, right, sites, sites.start if upper else 0)
         block.write(roughness, result[:, block.rows, block.columns])
@@ -140,7 +140,7 @@ def column_derivatives(
     by_tangents = tangents.log_scale * totals + tangents.sites * by_site + by_left
     if right.slopes is not None:
         by_tangents += tangents.levels * by_level + tangents.slopes * by_slope
-    return totals.ravel(), by_tangents, by_roughness
+    return totals, by_tangents, by_roughness
 
 
 class _Block:
@@ -159,35 +159,36 @@ class _Block:
             left.levels[:, rows, None],
             right.levels[:, None, columns],
         )
-        self.has_slopes = left.slopes is not None
+        self.g = self.g_other = self.cross = None
         if left.slopes is not None:
-            pulls = right.pulls[:, :, columns]
             self.g = left.pulls[:, :, rows].swapaxes(1, 2) @ right.places[:, :, columns]
+        if right.slopes is not None:
+            pulls = right.pulls[:, :, columns]
             self.g_other = left.places[:, :, left.edges[sites]].swapaxes(1, 2) @ pulls
-            self.cross = left.slopes[:, rows] @ pulls[:, 1:]  # -2 w @ w'
+            if left.slopes is not None:
+                self.cross = left.slopes[:, rows] @ pulls[:, 1:]  # -2 w @ w'
+        self.n_orders = 1 + (self.g is not None) + (self.g_other is not None)
 
     def write(self, roughness: FloatArray, out: FloatArray) -> None:
         """Write the covariances into `out`."""
-        share, n_orders = roughness[:, None, None], 1 + 2 * self.has_slopes
+        share = roughness[:, None, None]
         if not share.any():
-            phi = _gaussian(self.squares, 1.0, n_orders)
+            phi = _gaussian(self.squares, 1.0, self.n_orders)
         else:
-            phi = _matern(self.squares, share, n_orders)
+            phi = _matern(self.squares, share, self.n_orders)
             if (share < 1).any():
-                smooth = _gaussian(self.squares, 1 - share, n_orders)
+                smooth = _gaussian(self.squares, 1 - share, self.n_orders)
                 phi = [np.add(a, b, out=a) for a, b in zip(phi, smooth, strict=True)]
-        if self.has_slopes:
-            phi = self._by_column(phi)
-            total = self._by_row(self._across(*phi[:2]))
-            total *= self.v
-            self.g *= self._by_row(self._across(*phi[1:]))
-            total += self.g
-            self.cross *= self._by_row(phi[1])
-            total += self.cross
-        else:
-            total = phi[0]
-            total *= self.v @ self.v_other
-        if self.left.features is not None and self.right.features is not None:
+        phi = self._by_column(phi)
+        total = self._by_row(self._across(phi))
+        total *= self.v
+        if self.g is not None:
+            total += np.multiply(
+                self.g, self._by_row(self._across(phi[1:])), out=self.g
+            )
+        if self.cross is not None:
+            total += np.multiply(self.cross, self._by_row(phi[1]), out=self.cross)
+        if self.left.features is not None:
             total += (
                 self.left.features[:, self.rows] @ self.right.loads[:, :, self.columns]
             )
@@ -199,11 +200,10 @@ class _Block:
         """Return the sums down the columns, and their derivatives.
 
         These are in the columns' z, v and w, along the rows' `tangents`, and in the log
-        odds of the roughness.
+        odds of the roughness. If the columns have slopes, so do the rows.
         """
-        n_orders = 2 + 2 * self.has_slopes
-        rough = _matern(self.squares, roughness, n_orders)
-        smooth = _gaussian(self.squares, 1 - roughness, n_orders)
+        rough = _matern(self.squares, roughness, self.n_orders + 1)
+        smooth = _gaussian(self.squares, 1 - roughness, self.n_orders + 1)
         pairs = list(zip(rough, smooth, strict=True))
         phi = self._by_column([a + b for a, b in pairs])
         by_odds = [(1 - roughness) * a - roughness * b for a, b in pairs[:-1]]
@@ -211,59 +211,61 @@ class _Block:
         def weighted(matrix: FloatArray) -> FloatArray:
             return matrix if weights is None else weights[self.rows] * matrix
 
-        v = self._by_site(weighted(self.v))
-        if self.has_slopes:
-            g, cross = (
-                self._by_site(weighted(self.g)),
-                self._by_site(weighted(self.cross)),
-            )
+        v, g, cross = (
+            None if matrix is None else self._by_site(weighted(matrix))
+            for matrix in (self.v, self.g, self.cross)
+        )
 
-        def combine(terms: list[FloatArray]) -> FloatArray:
-            """Return the sites' covariances, were these phi and its derivatives."""
-            if not self.has_slopes:
-                return terms[0] * v * self.v_other
-            by_v, by_g = self._across(*terms[:2]), self._across(*terms[1:3])
-            return by_v * v + by_g * g + terms[1] * cross
+        def along(terms: list[FloatArray]) -> list[FloatArray]:
+            """Apply the rows' weights to a function of q, and to its derivatives."""
+            if g is None:
+                return [term * v for term in terms]
+            return [first * v + second * g for first, second in pairwise(terms)]
 
-        z = self.left.sites[0, self.sites, None]
-        z_other = self.right.sites[0].repeat(self.right.counts, 0)[:, None]
-        ones = np.ones((len(z), 1, 1))
+        def combine(applied: list[FloatArray], slope: list[FloatArray]) -> FloatArray:
+            total = self._across(applied)
+            return total if cross is None else total + slope[1] * cross
 
-        def with_gaps(matrix: FloatArray, rows: FloatArray = ones) -> FloatArray:
-            return z_other * _down(matrix, rows) - _down(matrix, z * rows)
-
-        entries, by_square = combine(phi), combine(phi[1:])
-        by_site = with_gaps(by_square)
+        z, z_other = self.left.sites[0, self.sites].T, self.right.places[0, 1:]
+        applied = along(phi)
+        entries, by_square = combine(applied, phi)[0], combine(applied[1:], phi[1:])[0]
+        by_site = z_other * by_square.sum(axis=0) - z @ by_square
         by_level = by_slope = by_left = np.zeros(())
-        if self.left.slopes is not None and self.right.slopes is not None:
-            w, w_other = (
-                self.left.slopes[0, self.rows, None],
-                self.right.slopes[0, :, None],
-            )
-            by_g, by_other = self._across(*phi[1:3]), phi[1] * v + phi[2] * g
-            by_site += w_other * _down(by_other, ones)
-            by_site -= _down(weighted(self._by_row(by_g)), w)
-            by_slope = with_gaps(by_other) - _down(weighted(self._by_row(phi[1])), w)
-            by_level = _down(phi[0] * v + phi[1] * g, ones)
+        if self.left.slopes is not None:
+            w, by_g = self.left.slopes[0, self.rows].T, self._across(phi[1:])
+            by_site -= w @ weighted(self._by_row(by_g))[0]
+        if self.right.slopes is not None:
+            w_other, by_other = self.right.slopes[0].T, applied[1][0]
+            by_site += w_other * (total := by_other.sum(axis=0))
+            by_slope = z_other * total - z @ by_other
+            by_slope -= w @ weighted(self._by_row(phi[1]))[0]
+            by_level = applied[0][0].sum(axis=0)
 
         if tangents is not None:
-            moves, turns = tangents.sites[self.rows], tangents.slopes[self.rows]
-            by_left = _down(entries, tangents.log_scale[self.rows])
-            by_gap = _down(by_square, moves)
-            moved = _down(by_square, z * moves)
-            if self.has_slopes:
-                by_left += _down(self._across(*phi[:2]), tangents.levels[self.rows])
-                by_gap += _down(by_g, turns)
-                moved += _down(by_g, w * moves + z * turns)
-                moved -= w_other * (_down(by_other, moves) + _down(phi[1], turns))
+            moves, turns = (
+                tangents.sites[..., self.rows],
+                tangents.slopes[..., self.rows],
+            )
+            by_left = tangents.log_scale[..., self.rows] @ entries
+            by_gap, moved = moves @ by_square, z * moves @ by_square
+            if self.left.slopes is not None:
+                by_left += tangents.levels[..., self.rows] @ self._across(phi)[0]
+                by_gap += turns @ by_g[0]
+                moved += (w * moves + z * turns) @ by_g[0]
+            if self.right.slopes is not None:
+                moved -= w_other * (moves @ by_other + turns @ phi[1][0])
             by_left += 2 * (moved - z_other * by_gap)
-        by_roughness = combine(self._by_column(by_odds))[0].sum(axis=0)
-        totals = _down(entries, ones)
+        by_odds = self._by_column(by_odds)
+        by_roughness = combine(along(by_odds), by_odds)[0].sum(axis=0)
+        totals = entries.sum(axis=0)
         return totals, 2 * by_site, by_level, 2 * by_slope, by_left, by_roughness
 
-    def _across(self, first: FloatArray, second: FloatArray) -> FloatArray:
+    def _across(self, terms: list[FloatArray]) -> FloatArray:
         """Apply the columns' weights to a function of q, given with its derivative."""
-        return first * self.v_other + second * self.g_other
+        total = terms[0] * self.v_other
+        if self.g_other is not None:
+            total += terms[1] * self.g_other
+        return total
 
     def _by_column(self, terms: list[FloatArray]) -> list[FloatArray]:
         if terms[0].shape[2] == self.v_other.shape[2]:
@@ -298,11 +300,6 @@ def _squared_distances(sites: FloatArray, others: FloatArray) -> FloatArray:
         gaps = first @ second
         squares += np.square(gaps, out=gaps)
     return squares
-
-
-def _down(matrix: FloatArray, rows: FloatArray) -> FloatArray:
-    """Return the sum of `rows` as weighted by each column of one process's `matrix`."""
-    return (matrix[0].T @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
 
 
 def _gaussian(squares: FloatArray, share: Any, n_orders: int) -> list[FloatArray]:

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.kriging._expansion import expand
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._means import Means
 from sklearn_shape.kriging._process import Process
@@ -174,10 +175,12 @@ def _between_slopes(
     smooth_share = -np.linalg.eigvalsh(correlations)[0]
     smooth = between + smooth_share * variances
 
-    spline, values = _matern(means, 2.0), Functionals.values_at(means.points)
-    factor = jittered_cholesky(spline.covariance(values), min_jitter=1e-8)
-    spread = linalg.cho_solve((factor, True), spline.covariance(values, functionals))
-    spread[:, functionals.is_value] = np.eye(len(values))
+    spline = _matern(means, 2.0)
+    values = expand(spline, Functionals.values_at(means.points))
+    factor = jittered_cholesky(values.covariance(), min_jitter=1e-8)
+    cross = values.covariance(expand(spline, functionals))
+    spread = linalg.cho_solve((factor, True), cross)
+    spread[:, functionals.is_value] = np.eye(len(between))
     covariance = spread.T @ smooth @ spread
     covariance[np.ix_(functionals.is_value, functionals.is_value)] = between
     return covariance
@@ -191,9 +194,8 @@ def _shared_shapes(means: Means, functionals: Functionals) -> FloatArray:
     if means.overlap is None:
         return np.empty((0, 0, 0))
     overlap = means.overlap[np.ix_(functionals.owners, functionals.owners)]
-    smooth = _matern(means, 0.5 * np.sqrt(means.points.shape[1])).covariance(
-        functionals
-    )
+    process = _matern(means, 0.5 * np.sqrt(means.points.shape[1]))
+    smooth = expand(process, functionals).covariance()
     return np.stack([overlap * outer(functionals.is_value), overlap * smooth])
 
 

@@ -126,9 +126,9 @@ class Posterior:
         """Return how far each error in the hyperparameters moves each prediction."""
         conditional = self.conditional
         if not self.spread.size:
-            return np.empty((len(errors.functionals), 0))
-        direct = conditional.process.product_derivatives(
-            errors.functionals, conditional.measurements.functionals, conditional.dual
+            return np.empty((len(errors.predictions), 0))
+        direct = errors.expansion.product_derivatives(
+            conditional.expansion, conditional.dual
         )
         through_weights = conditional.white_weights(errors).T @ self.white_tangents
         return direct @ self.spread - through_weights

@@ -58,7 +58,7 @@ def test_leave_one_out_is_nan_where_the_trend_needs_the_point():
 
 @pytest.mark.parametrize("with_gradients", [False, True])
 def test_variance_reductions_equal_refitting(with_gradients, monkeypatch):
-    monkeypatch.setattr(_imspe, "_ROWS_AT_ONCE", 6)
+    monkeypatch.setattr(_imspe, "MEMORY_ENTRIES", 2000)
     X, y, fit_params = problem()
     if not with_gradients:
         fit_params = {"noise_variance": fit_params["joint_covariance"][:, 0, 0]}
