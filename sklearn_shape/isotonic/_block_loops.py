@@ -5,8 +5,7 @@ from numba.extending import register_jitable
 
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.isotonic._blocks import START, STOP
-from sklearn_shape.numerics import compiled
-from sklearn_shape.numerics._tiered import tiered
+from sklearn_shape.numerics import compiled, tiered
 
 
 @tiered

@@ -19,8 +19,7 @@ from sklearn_shape.isotonic._blocks import (
     STOP,
 )
 from sklearn_shape.isotonic._flow_loops import fill_arcs, minimum_cut
-from sklearn_shape.numerics import compiled
-from sklearn_shape.numerics._tiered import tiered
+from sklearn_shape.numerics import compiled, tiered
 
 
 @tiered

@@ -5,8 +5,7 @@ from numba.extending import register_jitable
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.isotonic._bit_loops import highest_bit
-from sklearn_shape.numerics import compiled
-from sklearn_shape.numerics._tiered import tiered
+from sklearn_shape.numerics import compiled, tiered
 
 _SCRAMBLE = 40503  # 2¹⁶ over the golden ratio, for Fibonacci hashing
 

@@ -12,7 +12,7 @@ from sklearn_shape.isotonic._project import project
 from sklearn_shape.isotonic._surface import envelope, monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
 from sklearn_shape.isotonic._weighted import solve_weighted
-from sklearn_shape.noise._resampling import SamplingError, Spread
+from sklearn_shape.noise import SamplingError, Spread
 from sklearn_shape.numerics import Threads
 
 # The refits of this many scattered points take some minutes, and their draws 80 MB.

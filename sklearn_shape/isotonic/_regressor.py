@@ -26,7 +26,7 @@ from sklearn_shape.isotonic._order import DominanceOrder
 from sklearn_shape.isotonic._project import project
 from sklearn_shape.isotonic._surface import EnvelopeSurface, monotone_surface
 from sklearn_shape.isotonic._targets import pooled_targets
-from sklearn_shape.noise._resampling import TrainingRows, sampling_error
+from sklearn_shape.noise import TrainingRows, sampling_error
 from sklearn_shape.numerics import Threads
 
 

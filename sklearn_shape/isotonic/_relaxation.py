@@ -1,4 +1,4 @@
-"""A cheap flow on a grid, close to the optimal one, for every cut to start from.
+"""A cheap flow, close to the optimal one, for every cut to start from.
 
 The dual of the weighted problem has a flow fₑ ≥ 0 on each edge, and the fit is
 zᵢ = yᵢ + (inflow − outflow) / wᵢ. Setting one flow at a time to its best value is
@@ -9,7 +9,9 @@ are exact whatever flow they start from, so single precision will do.
 """
 
 import math
+from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -18,10 +20,49 @@ from sklearn_shape.numerics import Threads
 
 # Noise cancels over more cells on a finer grid. The time varies little around these.
 _SWEEPS_PER_ROOT_OF_SIDE = 20
+_SWEEPS_PER_FOURTH_ROOT_OF_NODES = 2
 _OVERSHOOT = 1.8
 # Beyond this, rounding in a heavy cell's flow could hide a light cell's gain.
 _MAX_WEIGHT_RATIO = 1e6
 _SWEEPS_PER_GUESS = 4
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """A problem in single precision."""
+
+    values: np.ndarray  # from 1 to 2, where no difference is so small as to be slow
+    yields: np.ndarray  # how far a unit of inflow raises each value
+    unit: float  # of flow
+
+    @classmethod
+    def of(cls, y: FloatArray, weights: FloatArray) -> Self | None:
+        """Return None if there is nothing to relax, or if that would not be safe."""
+        ordinary = weights[(weights > 0) & (weights < np.inf)]
+        spread, most = np.ptp(y), ordinary.max(initial=0.0)
+        if not (spread > 0 and 0 < most <= _MAX_WEIGHT_RATIO * ordinary.min()):
+            return None
+        # An empty cell borrows a weight, and its y is guessed anew from the fit so far.
+        yields = most / np.where(weights > 0, weights, ordinary.mean())
+        values = 1 + (y - y.min()) / spread
+        return cls(values.astype("f4"), yields.astype("f4"), spread * most)
+
+
+def edge_flows(
+    y: FloatArray, weights: FloatArray, ends: np.ndarray
+) -> FloatArray | None:
+    """Return a flow on each edge of the (2, n_edges) `ends`, or None for no guess."""
+    from sklearn_shape.isotonic._relaxation_loops import relax_edges
+
+    if (scaled := _Scaled.of(y, weights)) is None:
+        return None
+    flows = np.zeros(ends.shape[1], dtype=np.float32)
+    for left in reversed(
+        range(round(_SWEEPS_PER_FOURTH_ROOT_OF_NODES * len(y) ** 0.25))
+    ):
+        overshoot = np.float32(_OVERSHOOT if left else 1.0)
+        relax_edges(ends[0], ends[1], flows, scaled.values, scaled.yields, overshoot)
+    return scaled.unit * flows.astype(np.float64)
 
 
 def grid_flows(
@@ -36,22 +77,16 @@ def grid_flows(
     for row, size, stride in zip(flows, shape, strides, strict=True):
         row.reshape(-1, size, stride)[:, -1] = -1
 
-    ordinary = weights[(weights > 0) & (weights < np.inf)]
-    spread, unit = np.ptp(y), ordinary.max(initial=0.0)
-    if spread > 0 and 0 < unit <= _MAX_WEIGHT_RATIO * ordinary.min():
-        # From 1 to 2, where no difference is so small that it slows the processor.
-        values = (1 + (y - y.min()) / spread).astype(np.float32)
-        # An empty cell borrows a weight, and its y is guessed anew from the fit so far.
-        yields = (unit / np.where(weights > 0, weights, ordinary.mean())).astype("f4")
+    if scaled := _Scaled.of(y, weights):
         side = len(y) ** (1 / len(shape))
         n_sweeps = round(_SWEEPS_PER_ROOT_OF_SIDE * math.sqrt(side))
         empty = np.flatnonzero(weights == 0)
-        _sweep(flows, strides, values, yields, empty, n_sweeps, threads)
+        _sweep(flows, strides, scaled.values, scaled.yields, empty, n_sweeps, threads)
 
     n_edges = sum(len(y) - len(y) // size for size in shape)
-    ends, edge_flows = np.empty((2, n_edges), dtype=np.uint32), np.empty(n_edges)
-    list_edges(flows, strides, spread * unit, ends, edge_flows)
-    return ends, edge_flows
+    ends, listed = np.empty((2, n_edges), dtype=np.uint32), np.empty(n_edges)
+    list_edges(flows, strides, scaled.unit if scaled else np.float64(0), ends, listed)
+    return ends, listed
 
 
 def _sweep(

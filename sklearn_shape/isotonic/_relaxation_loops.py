@@ -4,8 +4,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.numerics import compiled
-from sklearn_shape.numerics._tiered import tiered
+from sklearn_shape.numerics import compiled, tiered
 
 _ZERO = np.float32(0)
 _TINY = np.float32(1e-3)  # the yields are at least 1, but for exact cells' zeros
@@ -35,18 +34,36 @@ def relax_pairs(
                 if stride == 1:
                     for k in range((stop - begin) // 2):
                         low = np.uint64(begin) + np.uint64(2 * k)
-                        _relax(low, low + np.uint64(1), row, values, yields, overshoot)
+                        high = low + np.uint64(1)
+                        _relax(low, low, high, row, values, yields, overshoot)
                     continue
                 for run in range(begin, stop - stride, 2 * stride):
                     # Unsigned, so that there are no negative indices to allow for.
                     for k in range(stride):
                         low = np.uint64(run) + np.uint64(k)
                         high = low + np.uint64(stride)
-                        _relax(low, high, row, values, yields, overshoot)
+                        _relax(low, low, high, row, values, yields, overshoot)
+
+
+@tiered
+@compiled
+def relax_edges(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    flows: np.ndarray,
+    values: np.ndarray,
+    yields: np.ndarray,
+    overshoot: np.float32,
+) -> None:
+    """Relax each of any edges once."""
+    for edge in range(len(flows)):
+        low, high = np.uint64(lower[edge]), np.uint64(upper[edge])
+        _relax(np.uint64(edge), low, high, flows, values, yields, overshoot)
 
 
 @register_jitable
 def _relax(
+    edge: np.uint64,
     low: np.uint64,
     high: np.uint64,
     flows: np.ndarray,
@@ -55,12 +72,12 @@ def _relax(
     overshoot: np.float32,
 ) -> None:
     """Move one flow toward where its ends are level, but not below zero."""
-    flow, below, above = flows[low], values[low], values[high]
+    flow, below, above = flows[edge], values[low], values[high]
     low_yield, high_yield = yields[low], yields[high]
     change = overshoot * (below - above) / (low_yield + high_yield + _TINY)
     change = change if change > -flow else -flow
     change = change if flow >= _ZERO else _ZERO
-    flows[low] = flow + change
+    flows[edge] = flow + change
     values[low], values[high] = below - change * low_yield, above + change * high_yield
 
 

@@ -25,8 +25,7 @@ from sklearn_shape.isotonic._blocks import (
     START,
     STOP,
 )
-from sklearn_shape.numerics import compiled
-from sklearn_shape.numerics._tiered import tiered
+from sklearn_shape.numerics import compiled, tiered
 
 
 @tiered

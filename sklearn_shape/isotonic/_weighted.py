@@ -7,6 +7,8 @@ the threshold, either both sides have nodes, or the fit is the mean throughout. 
 splitting blocks at their means until none will split gives the exact fit.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
@@ -14,7 +16,7 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.isotonic._blocks import IS_UPPER, PARENT, block_sizes
 from sklearn_shape.isotonic._order import DominanceOrder, Order
 from sklearn_shape.isotonic._solution import Solution, rounding_margin
-from sklearn_shape.isotonic._splitters import CutSplitter, Splitter
+from sklearn_shape.isotonic._splitters import Splitter
 from sklearn_shape.numerics import Threads
 
 
@@ -31,12 +33,8 @@ def solve_weighted(
         return _pool_adjacent_violators(y, weights)
     y = np.where(weights > 0, y, y[weights.argmax()])
     if isinstance(order, DominanceOrder) and order.is_scattered:
-
-        def on_edges(y: FloatArray, weights: FloatArray, ends: np.ndarray) -> Solution:
-            # The splitter reorders the edges that it is given.
-            return _partition(CutSplitter.whole(y, weights, ends.copy()), threads)
-
-        return order.working_set(threads).solve(y, weights, on_edges, threads)
+        partition = partial(_partition, threads=threads)
+        return order.working_set(threads).solve(y, weights, partition, threads)
     splitter, nodes = order.splitter(y, weights, threads)
     solution = _partition(splitter, threads)
     return Solution(solution.values[nodes], solution.residual)

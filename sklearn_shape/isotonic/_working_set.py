@@ -14,7 +14,9 @@ import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import Grid
+from sklearn_shape.isotonic._relaxation import edge_flows
 from sklearn_shape.isotonic._solution import Solution
+from sklearn_shape.isotonic._splitters import CutSplitter, Splitter
 from sklearn_shape.isotonic._tree import DominanceTree, leaf_order
 from sklearn_shape.numerics import Threads
 
@@ -28,8 +30,7 @@ _N_WANTED = 16
 _MAX_LOCAL_ROUNDS = 50
 _QUERIES_PER_BATCH = 2048
 
-#: Fits y, with weights, to the order of some (2, n_edges) ends.
-EdgeSolver = Callable[[FloatArray, FloatArray, np.ndarray], Solution]
+Partition = Callable[[Splitter], Solution]
 
 
 class WorkingSet:
@@ -47,14 +48,15 @@ class WorkingSet:
         self._nearest, self._with_more = self._search(nodes, no_bar, 1.0, threads, True)
 
     def solve(
-        self, y: FloatArray, weights: FloatArray, solver: EdgeSolver, threads: Threads
+        self, y: FloatArray, weights: FloatArray, partition: Partition, threads: Threads
     ) -> Solution:
         """Project `y` onto the whole order."""
         y, weights, ends = y[self._order], weights[self._order], self._nearest
-        first = solver(y, weights, ends)
+        first = partition(_splitter(y, weights, ends, np.zeros(ends.shape[1], bool)))
         values, residual = first.values, first.residual
         # The points that may have one out of order below them, or above them.
-        look_down, look_up = self._with_more, self._with_more[:0]
+        look_down = _merged(self._with_more, ends[1, values[ends[0]] > values[ends[1]]])
+        look_up = look_down[:0]
         for n_rounds in count():
             self._tree.set_values(values)
             down, more_down = self._search(look_down, values, 1.0, threads, False)
@@ -68,9 +70,11 @@ class WorkingSet:
             is_open |= n_rounds >= _MAX_LOCAL_ROUNDS
             nodes, places = np.flatnonzero(is_open), np.cumsum(is_open, dtype="u4")
             inner = ends.compress(is_open[ends[0]] & is_open[ends[1]], axis=1)
-            again = solver(y[nodes], weights[nodes], places[inner] - np.uint32(1))
-            look_down = np.union1d(nodes[again.values < values[nodes]], more_down)
-            look_up = np.union1d(nodes[again.values > values[nodes]], more_up)
+            binds = values[inner[0]] >= values[inner[1]]
+            inner = places[inner] - np.uint32(1)
+            again = partition(_splitter(y[nodes], weights[nodes], inner, binds))
+            look_down = _merged(nodes[again.values < values[nodes]], more_down)
+            look_up = _merged(nodes[again.values > values[nodes]], more_up)
             values[nodes], residual = again.values, max(residual, again.residual)
         fitted = np.empty(len(y))
         fitted[self._order] = values
@@ -99,8 +103,9 @@ class WorkingSet:
             np.minimum(found, len(self._points) - 1, out=found)  # the last is repeated
             found[found == some[:, None]] = -1
             drop_implied(self._points, sign, found)
-            slots = np.flatnonzero(found >= 0)
-            pairs = [found.ravel()[slots], some[slots // _N_WANTED]]
+            # By slot, so that a sweep never waits for the edge before.
+            slots, rows = np.nonzero(found.T >= 0)
+            pairs = [found[rows, slots], some[rows]]
             return np.array(pairs, dtype=np.uint32), with_more
 
         if not len(nodes):
@@ -108,6 +113,24 @@ class WorkingSet:
         batches = threads.run(search, count=len(nodes), batch=_QUERIES_PER_BATCH)
         pairs, with_more = zip(*batches, strict=True)
         return np.hstack(pairs), np.concatenate(with_more)
+
+
+def _splitter(
+    y: FloatArray, weights: FloatArray, ends: np.ndarray, binds: BoolArray
+) -> Splitter:
+    """Keep the edges that `binds` marks, and those on which a rough solution has flow.
+
+    That leaves a fifth of them, in many small parts. A mistake shows in the next round.
+    """
+    flows = edge_flows(y, weights, ends)
+    if flows is None:
+        return CutSplitter.whole(y, weights, ends.copy())
+    kept = binds | (flows > 0)
+    return CutSplitter.whole(y, weights, ends.compress(kept, axis=1), flows[kept])
+
+
+def _merged(nodes: np.ndarray, others: np.ndarray) -> IntArray:
+    return np.flatnonzero(np.bincount(np.concatenate([nodes, others])))
 
 
 def _touched_blocks(values: FloatArray, ends: np.ndarray, nodes: IntArray) -> BoolArray:
