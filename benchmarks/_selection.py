@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from benchmarks._harness import Options
 from sklearn_shape import (
     KnowledgeGradientPolicy,
     LinearLossPolicy,
@@ -78,14 +79,22 @@ def _resampled(truth: FloatArray, pool: FloatArray) -> Problem:
     return lambda rng: (truth, lambda n: pool[rng.integers(len(pool), size=n)])
 
 
-def _one_at_a_time(
-    policy_class: type, prior: SelectionPrior, outputs: FloatArray, **options: Any
+def in_batches(
+    batch_size: int,
+    policy_class: type,
+    prior: SelectionPrior,
+    outputs: FloatArray,
+    **options: Any,
 ) -> int:
+    """Return the choice after independent runs, one from each row of `outputs`."""
     policy = policy_class(prior=prior, **options)
-    for row in outputs:
-        x = policy.suggest()
-        policy.partial_fit(x, row[x[0].astype(int)])
+    for rows in np.split(outputs, range(batch_size, len(outputs), batch_size)):
+        X = policy.suggest(len(rows))
+        policy.partial_fit(X, np.take_along_axis(rows, X.astype(int), axis=1)[:, 0])
     return int(policy.recommend()[0, 0])
+
+
+_one_at_a_time = partial(in_batches, 1)
 
 
 def _known_covariance(prior: SelectionPrior, outputs: FloatArray) -> int:
@@ -158,6 +167,21 @@ class Contest:
             pilot = sample(self.n_pilot)
             if np.sum(truth > truth[np.argmax(pilot.mean(axis=0))]) >= self.n_better:
                 return truth, self.make_prior(pilot), sample(self.budget)
+
+
+def standard_contests(options: Options) -> dict[str, Contest]:
+    """Return the four problems that `selection_policies` describes."""
+    pool_size = 50 if options.quick else 20_000
+
+    def trials(full: int) -> int:
+        return 2 if options.quick else full
+
+    contests = {"Queue": Contest(queue(pool_size), 10, 50, trials(1500))}
+    if options.wind is not None:
+        contests["Wind"] = Contest(wind(options.wind), 5, 50, trials(1500))
+    contests["Grid"] = Contest(grid(), 10, 200, trials(250))
+    contests["Network"] = Contest(network(pool_size), 10, 50, trials(400))
+    return contests
 
 
 def standard_error(values: FloatArray) -> float:

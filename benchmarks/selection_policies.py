@@ -24,21 +24,20 @@ one more, or four of equal size.
 
 from collections.abc import Iterator
 
-from benchmarks import _selection
 from benchmarks._harness import Options, Table
 from benchmarks._selection import (
     CONTESTANTS,
     DEFAULT,
     NO_WIND,
     ONE_AT_A_TIME,
-    Contest,
     mean_and_error,
+    standard_contests,
 )
 from sklearn_shape._typing import FloatArray
 
 
 def run(options: Options) -> Iterator[Table]:
-    contests = _contests(options)
+    contests = standard_contests(options)
     costs = {name: contest.costs(CONTESTANTS) for name, contest in contests.items()}
     rows = [[p, *(mean_and_error(c[p]) for c in costs.values())] for p in CONTESTANTS]
     yield Table(
@@ -53,20 +52,6 @@ def run(options: Options) -> Iterator[Table]:
         [_compare(name, by_policy) for name, by_policy in costs.items()],
         note="The excess cost is paired by trial; a negative one is a lead.",
     )
-
-
-def _contests(options: Options) -> dict[str, Contest]:
-    pool_size = 50 if options.quick else 20_000
-
-    def trials(full: int) -> int:
-        return 2 if options.quick else full
-
-    contests = {"Queue": Contest(_selection.queue(pool_size), 10, 50, trials(1500))}
-    if options.wind is not None:
-        contests["Wind"] = Contest(_selection.wind(options.wind), 5, 50, trials(1500))
-    contests["Grid"] = Contest(_selection.grid(), 10, 200, trials(250))
-    contests["Network"] = Contest(_selection.network(pool_size), 10, 50, trials(400))
-    return contests
 
 
 def _compare(problem: str, costs: dict[str, FloatArray]) -> list[str]:

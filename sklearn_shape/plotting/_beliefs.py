@@ -1,10 +1,10 @@
 """Draw what a selection policy believes about its alternatives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import as_vector
@@ -102,7 +102,7 @@ class BeliefDisplay:
         confidence : float, default=0.95
             The probability that a mean lies in its interval.
         labels : sequence of K strings, default=None
-            The names of the alternatives; by default, their rows.
+            The names of the alternatives; by default, their labels or rows.
         true_means : array-like of shape (K,), default=None
             The truth, to draw beside the beliefs.
         ax : matplotlib Axes, default=None
@@ -119,25 +119,17 @@ class BeliefDisplay:
                 f"estimator must be a selection policy; got {type(estimator).__name__}."
             )
         beliefs = estimator.beliefs(confidence=confidence)
-        rows = beliefs.alternatives
-        if labels is None:
-            labels = _name_rows(rows)
-        elif len(labels) != len(rows):
-            raise ValueError(
-                f"labels has {len(labels)} entries, but there are {len(rows)} "
-                "alternatives."
-            )
+        names = name_alternatives(beliefs.alternatives, labels)
         if true_means is not None:
-            true_means = as_vector(true_means, "true_means", len(rows))
-        recommended = int(np.argmax((rows == estimator.recommend()).all(axis=1)))
+            true_means = as_vector(true_means, "true_means", len(names))
         return cls(
             mean=beliefs.mean,
             lower=beliefs.lower,
             upper=beliefs.upper,
             counts=beliefs.counts,
-            recommended=recommended,
-            probability=estimator.probability_of_best()[recommended],
-            labels=list(labels),
+            recommended=beliefs.recommended,
+            probability=estimator.probability_of_best()[beliefs.recommended],
+            labels=names,
             true_means=true_means,
         ).plot(ax=ax, **kwargs)
 
@@ -177,10 +169,25 @@ class BeliefDisplay:
         self.counts_axis_.set_xlabel("runs")
 
 
-def _name_rows(rows: FloatArray) -> list[str]:
-    """Write out distinct rows with as few digits as tell them apart, from three."""
+def name_alternatives(rows: NDArray[Any], labels: Sequence[str] | None) -> list[str]:
+    """Return `labels`, or else the rows in as few digits as tell them apart."""
+    if labels is not None:
+        if len(labels) != len(rows):
+            raise ValueError(
+                f"labels has {len(labels)} entries, but there are {len(rows)} "
+                "alternatives."
+            )
+        return list(labels)
     for digits in range(3, 18):
-        names = [", ".join(f"{value:.{digits}g}" for value in row) for row in rows]
+        names = [", ".join(_spell(cell, digits) for cell in row) for row in rows]
         if len(set(names)) == len(rows):
             break
     return names
+
+
+def _spell(cell: Any, digits: int) -> str:
+    if isinstance(cell, Mapping):
+        return ", ".join(f"{key}={_spell(item, digits)}" for key, item in cell.items())
+    if isinstance(cell, float | np.floating):
+        return f"{cell:.{digits}g}"
+    return getattr(cell, "__name__", str(cell)).removesuffix(" 00:00:00")

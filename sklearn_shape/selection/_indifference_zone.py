@@ -133,15 +133,14 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
         Returns
         -------
         Bunch
-            ``alternatives``, ``counts``, ``mean``, ``std``, ``lower``, ``upper`` and
-            ``noise_variance``, as for any selection policy. Also, of shape (K,):
+            All that :meth:`KnowledgeGradientPolicy.beliefs` has. Also, of shape (K,):
             ``is_survivor``; and ``gap``, by how much each is worse than the
             recommendation over the runs that both have had, with ``gap_lower`` and
             ``gap_upper``. Those are NaN where there are too few such runs.
         """
         beliefs = super().beliefs(confidence=confidence)
         state = self._adapt(self._current_state())
-        differences = state.differences(state.places[self._best(state)])
+        differences = state.differences(state.places[beliefs.recommended])
         gap = 0.0 - self._sign() * differences.mean
         margin = differences.margin(confidence)
         beliefs.update(gap=gap, gap_lower=gap - margin, gap_upper=gap + margin)
