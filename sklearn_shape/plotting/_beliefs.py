@@ -122,13 +122,14 @@ class BeliefDisplay:
         names = name_alternatives(beliefs.alternatives, labels)
         if true_means is not None:
             true_means = as_vector(true_means, "true_means", len(names))
+        recommended = int(beliefs.is_recommended.argmax())
         return cls(
             mean=beliefs.mean,
             lower=beliefs.lower,
             upper=beliefs.upper,
             counts=beliefs.counts,
-            recommended=beliefs.recommended,
-            probability=estimator.probability_of_best()[beliefs.recommended],
+            recommended=recommended,
+            probability=estimator.probability_of_best()[recommended],
             labels=names,
             true_means=true_means,
         ).plot(ax=ax, **kwargs)

@@ -147,16 +147,17 @@ class SelectionDisplay:
             )
         beliefs = estimator.beliefs(confidence=estimator.confidence)
         names = name_alternatives(beliefs.alternatives, labels)
+        best = int(beliefs.is_recommended.argmax())
         return cls(
             gap=beliefs.gap,
             lower=beliefs.gap_lower,
             upper=beliefs.gap_upper,
             counts=beliefs.counts,
             is_survivor=beliefs.is_survivor,
-            best=beliefs.recommended,
+            best=best,
             labels=names,
             delta=estimator.delta,
-            title=_verdict(estimator, names[beliefs.recommended]),
+            title=_verdict(estimator, names[best]),
             max_shown=check_integer(max_shown, "max_shown", at_least=1),
         ).plot(ax=ax, **kwargs)
 

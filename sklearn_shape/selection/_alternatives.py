@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import as_matrix, column_names, unique_rows
-from sklearn_shape.data._arrays import to_float
+from sklearn_shape.data import as_matrix, column_names, to_float, unique_rows
 from sklearn_shape.selection._labels import Labels, as_cells, find_labels
 
 # A row that went through float32 or a text file still names its alternative: it may

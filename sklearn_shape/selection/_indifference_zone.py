@@ -140,7 +140,7 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
         """
         beliefs = super().beliefs(confidence=confidence)
         state = self._adapt(self._current_state())
-        differences = state.differences(state.places[beliefs.recommended])
+        differences = state.differences(state.places[beliefs.is_recommended.argmax()])
         gap = 0.0 - self._sign() * differences.mean
         margin = differences.margin(confidence)
         beliefs.update(gap=gap, gap_lower=gap - margin, gap_upper=gap + margin)

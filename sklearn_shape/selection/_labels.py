@@ -19,9 +19,15 @@ from numpy.typing import NDArray
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.data import as_float_array, column_names, like_table
-from sklearn_shape.data._columns import holds_only_numbers, is_missing
-from sklearn_shape.data._times import as_days, as_time
+from sklearn_shape.data import (
+    as_days,
+    as_float_array,
+    as_time,
+    column_names,
+    holds_only_numbers,
+    is_missing,
+    like_table,
+)
 
 #: A table of objects, of shape (n_rows, n_features).
 Cells: TypeAlias = NDArray[np.object_]
@@ -199,10 +205,11 @@ def _refuse_gaps(column: Cells, where: str) -> None:
 
 def _key(label: Any) -> Hashable:
     """Return what two labels share if they mean the same, however they are stored."""
+    if isinstance(label, float | np.floating | Decimal) and label == label:
+        return float(f"{float(str(label)):.15g}")  # so that 0.1 + 0.2 is 0.3
+    if _is_gap(label):  # NaN would not equal itself.
+        return "" if isinstance(label, str) else None
     if _is_number(label):
-        if isinstance(label, float | np.floating | Decimal):
-            # 15 digits, so that 0.1 + 0.2 is 0.3. NaN would not equal itself.
-            return float(f"{float(str(label)):.15g}") if label == label else None
         return label
     if (time := as_time(label)) is not None:
         return time.dtype.kind, float(as_days(np.array([time]))[0])

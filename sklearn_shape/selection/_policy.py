@@ -178,9 +178,8 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         Bunch
             ``alternatives``, of shape (K, n_features), and arrays of shape (K,):
             ``counts`` of runs learned, ``mean`` and ``std`` as from :meth:`predict`,
-            the interval's ``lower`` and ``upper`` ends, and the estimated
-            ``noise_variance`` of one run. ``recommended`` is the position of
-            :meth:`recommend` among them.
+            the interval's ``lower`` and ``upper`` ends, the estimated
+            ``noise_variance`` of one run, and ``is_recommended``.
         """
         state = self._informed_state()
         level = check_number(confidence, "confidence", above=0, below=1)
@@ -194,7 +193,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
             lower=belief.mean - margin,
             upper=belief.mean + margin,
             noise_variance=belief.noise_variance,
-            recommended=self._best(state),
+            is_recommended=np.arange(len(margin)) == self._best(state),
         )
 
     @property
