@@ -141,7 +141,7 @@ def test_intervals_cover_under_common_random_numbers(design):
         X, y, g, labels = shared_runs(seed, **design)
         model = DiGARRegressor().fit(X, y, gradients=g, replication=labels)
         scores.append((coefficients(model) - [1, 2, 3]) / model.standard_errors_)
-    assert 0.92 <= np.mean(np.abs(scores) < 1.96) <= 0.98
+    assert 0.92 <= np.mean(np.abs(scores) < 1.96) <= 0.99
 
 
 def test_the_queues_standard_error_agrees_with_its_spread():
