@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import Scaling
-
-_NEIGHBOURS_AT_ONCE = 1 << 20
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 
 
 @stored("approximation.correction")
@@ -30,12 +29,9 @@ class Correction:
         if points.shape[1] == 1:
             return np.interp(queries[:, 0], points[:, 0], self.values)
         tree, n_neighbours = KDTree(points), min(2 * points.shape[1] + 2, len(points))
-        n_blocks = 1 + len(X) * n_neighbours // _NEIGHBOURS_AT_ONCE
+        blocks = pieces(len(X), n_neighbours, MEMORY_ENTRIES)
         return np.concatenate(
-            [
-                self._shepard(tree, block, n_neighbours)
-                for block in np.array_split(queries, n_blocks)
-            ]
+            [self._shepard(tree, queries[some], n_neighbours) for some in blocks]
         )
 
     def _shepard(

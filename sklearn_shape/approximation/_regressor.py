@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.frozen import FrozenEstimator
 
 from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._state import migration
 from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.approximation._correction import Correction
+from sklearn_shape.approximation._intervals import MAX_POINTS, bias_limits
 from sklearn_shape.approximation._plane import Plane
 from sklearn_shape.approximation._rules import check_rule
 from sklearn_shape.data import (
@@ -19,6 +22,7 @@ from sklearn_shape.data import (
     Scaling,
     as_float_array,
     as_table,
+    check_number,
     check_observations,
     check_option,
     check_queries,
@@ -28,7 +32,12 @@ from sklearn_shape.data import (
     pool_ties,
     warn_of_missed_exact_rows,
 )
-from sklearn_shape.noise import NOISE_METHODS, estimate_noise
+from sklearn_shape.noise import (
+    NOISE_METHODS,
+    TrainingRows,
+    estimate_noise,
+    sampling_error,
+)
 
 
 class ApproximationAssistedRegressor(RegressorMixin, ShapeEstimator):
@@ -148,7 +157,13 @@ default="linear"
         rule = check_rule(self.method, self.threshold, self.weight, self.bias_std)
         method = check_option(self.noise, "noise", NOISE_METHODS)
         data = check_observations(
-            self, X, y, sample_weight, noise_variance, replication=replication
+            self,
+            X,
+            y,
+            sample_weight,
+            noise_variance,
+            replication=replication,
+            warn_far=True,
         )
         self._frame_library = frame_library(X)
         self.approximation_ = self._fit_approximation(data, sample_weight is not None)
@@ -163,6 +178,7 @@ default="linear"
         blend = rule.blend(estimate.means[:, 0], estimate.noise)
 
         self._correction = Correction(scaling, points, blend.corrections)
+        self._rows = TrainingRows.of(data if self._is_learned else gaps, design)
         self.design_points_ = design.points
         self.estimates_ = approximate + self._correction.values
         self.simulation_weights_ = blend.weights
@@ -187,6 +203,53 @@ default="linear"
         """
         queries = check_queries(self, X)
         return self._approximate(queries) + self._correction(queries)
+
+    def predict_interval(self, X: ArrayLike, confidence: float = 0.95) -> FloatArray:
+        """Return an interval for the mean of y, not for a new observation.
+
+        It allows for the noise and for the approximation's bias, whose size and
+        smoothness it learns from the runs. It holds the prediction, but need not be
+        centred on it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+        confidence : float, default=0.95
+            The share of the true means that the intervals should cover, on average
+            over the inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+            The lower and the upper ends.
+        """
+        level = check_number(confidence, "confidence", above=0, below=1)
+        queries = check_queries(self, X)
+        method = check_option(self.noise, "noise", NOISE_METHODS)
+        error = sampling_error(self._rows, max_points=MAX_POINTS, method=method)
+        limits, approximate = (
+            bias_limits(error, queries, level),
+            self._approximate(queries),
+        )
+        if not self._is_learned:
+            limits = approximate[:, None] - limits[:, ::-1]
+        predictions = approximate + self._correction(queries)
+        lower, upper = limits.T
+        return np.column_stack(
+            [np.minimum(lower, predictions), np.maximum(upper, predictions)]
+        )
+
+    @property
+    def _is_learned(self) -> bool:
+        """Whether the approximation was fitted to the runs.
+
+        Its gaps to them then understate its bias, so the intervals model y itself.
+        """
+        given = self.approximation_
+        return isinstance(given, Plane) or (
+            _is_regressor(given) and not isinstance(given, FrozenEstimator)
+        )
 
     def _fit_approximation(self, data: Observations, weighted: bool) -> Any:
         given = self.approximation
@@ -232,3 +295,8 @@ def _is_regressor(approximation: Any) -> bool:
 @migration(1, "ApproximationAssistedRegressor")
 def _keep_pointwise_noise(state: dict[str, Any]) -> dict[str, Any]:
     return {**state, "noise": "pointwise"}
+
+
+@migration(2, "ApproximationAssistedRegressor")
+def _without_training_rows(state: dict[str, Any]) -> dict[str, Any]:
+    return {**state, "_rows": None} if "_correction" in state else state

@@ -81,7 +81,7 @@ def _posterior(gaps: FloatArray, noise: Noise, bias: float, bias_std: float) -> 
     weights = _share(bias_std, np.sqrt(noise.variances[:, 0]))
     corrections = -(weights * gaps + (1 - weights) * bias)
     if noise.is_shared:
-        total = replace(noise, blocks=noise.blocks + bias_std**2)
+        total = noise.plus_diagonal(np.full((len(gaps), 1), bias_std**2))
         pulls = noise.multiply(total.solve((gaps - bias)[:, None, None]))
         corrections = pulls[:, 0, 0] - gaps
     return Blend(weights, corrections, bias, bias_std)

@@ -152,6 +152,7 @@ class IsotonicGLS(RegressorMixin, TransformerMixin, ShapeEstimator):
             noise_variance,
             noise_covariance,
             replication=replication,
+            warn_far=True,
         )
         names = fitted_names(self)
         directions = resolve_directions(self.increasing, data, names, allow_free=False)

@@ -9,8 +9,9 @@ from sklearn_shape.noise import estimate_noise
 # Under strong correlation, the fit reads a small violation of the order as a large
 # shared error, and moves every point. That is right only if the points' shares in the
 # error are right, and their relative variance falls as one over the degrees of freedom.
-# So this many times a point's variance, over those, is added to its independent part.
-_DOUBT = 2.0
+# So the correlations are shrunk as if this many more had shown none. Without that, a
+# few labels make the fit move all points for the sake of one small violation.
+_PRIOR_FREEDOM = 2.0
 
 
 def pooled_targets(data: Observations, design: Design) -> Targets:
@@ -32,7 +33,7 @@ def pooled_targets(data: Observations, design: Design) -> Targets:
     if not noise.factors.any():
         return plain
     freedom = max(min(np.median(np.bincount(design.labels)), n_labels) - 1, 1)
-    independent = noise.blocks[:, 0, 0] + _DOUBT / freedom * noise.variances[:, 0]
+    noise = noise.shrunk(_PRIOR_FREEDOM / (freedom + _PRIOR_FREEDOM))
     with np.errstate(divide="ignore"):
-        weights = 1 / independent
+        weights = 1 / noise.blocks[:, 0, 0]
     return Targets(estimate.means[:, 0], weights, factors=noise.factors[:, 0])
