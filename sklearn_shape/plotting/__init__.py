@@ -5,6 +5,7 @@ from sklearn_shape.plotting._calibration import CalibrationDisplay
 from sklearn_shape.plotting._effects import EffectDisplay
 from sklearn_shape.plotting._regret import RegretDisplay
 from sklearn_shape.plotting._search import SearchDisplay
+from sklearn_shape.plotting._selection import SelectionDisplay
 from sklearn_shape.plotting._sensitivity import SensitivityDisplay
 from sklearn_shape.plotting._surface_display import SurfaceDisplay
 
@@ -14,6 +15,7 @@ __all__ = [
     "EffectDisplay",
     "RegretDisplay",
     "SearchDisplay",
+    "SelectionDisplay",
     "SensitivityDisplay",
     "SurfaceDisplay",
 ]
