@@ -9,21 +9,14 @@ one that finds its own mark goes to a child process.
 import itertools
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from sklearn_shape._optional import require
+from sklearn_shape.simulation._backend import DaskBackend
 from sklearn_shape.simulation._isolation import IsolatedRuns
-from sklearn_shape.simulation._outcome import (
-    Arrivals,
-    MakeRun,
-    Outcome,
-    Task,
-    attempt,
-    numbered,
-)
-from sklearn_shape.simulation._user_simulator import UserSimulator
+from sklearn_shape.simulation._outcome import Arrivals, MakeRun, Outcome, Task, placed
 
 _POLL_INTERVAL = 0.005  # seconds
 _CENSUS_INTERVAL = 1.0  # seconds of silence, after which the workers are counted
@@ -34,23 +27,25 @@ class DaskWorkers:
     """The workers of a Dask backend."""
 
     def __init__(
-        self, simulator: UserSimulator, backend: Any, timeout: float | None
+        self, make_run: MakeRun, backend: DaskBackend, timeout: float | None
     ) -> None:
         self._distributed = require("distributed", extra="dask")
         self._backend, self._client = backend, backend.client
-        self._make_run: MakeRun = partial(_attempt_warily, simulator, uuid.uuid4().hex)
-        self._isolated = None
+        self._make_run, self._isolated = make_run, None
         if timeout is not None:
-            self._make_run = self._isolated = IsolatedRuns(simulator, timeout, None)
+            self._isolated = IsolatedRuns(make_run, timeout, None)
 
-    def run(self, tasks: Sequence[Task]) -> Arrivals:
+    def run(self, tasks: Iterator[Task]) -> Arrivals:
         arrivals = self._distributed.as_completed(
             loop=self._client.loop, with_results=True, raise_errors=False
         )
-        waiting, under_way, given_up = iter(tasks), {}, set()
+        under_way, given_up = {}, set()
+        make_run = self._isolated or partial(
+            _run_warily, self._make_run, uuid.uuid4().hex
+        )
 
         def submit(task: Task) -> None:
-            call = partial(numbered, self._make_run, task)
+            call = partial(placed, make_run, task)
             future = self._client.submit(
                 call, pure=False, **self._backend.submit_kwargs
             )
@@ -64,7 +59,7 @@ class DaskWorkers:
                 while True:
                     # More than the cluster can take, so that an adaptive one grows.
                     room = max(2 * self._n_threads - len(under_way), 0)
-                    for task in itertools.islice(waiting, room):
+                    for task in itertools.islice(tasks, room):
                         submit(task)
                     if not under_way:
                         return
@@ -76,10 +71,10 @@ class DaskWorkers:
                         yield result
                     elif not isinstance(result[1], self._distributed.KilledWorker):
                         raise result[1]
-                    elif task.number in given_up:
-                        yield task.number, Outcome(error=f"KilledWorker: {result[1]}")
+                    elif task.place in given_up:
+                        yield task.place, Outcome(error=f"KilledWorker: {result[1]}")
                     else:  # Dask blames every task that the dead worker held.
-                        given_up.add(task.number)
+                        given_up.add(task.place)
                         submit(task)
         finally:
             arrivals.clear()
@@ -115,14 +110,14 @@ class DaskWorkers:
             )
 
 
-def _attempt_warily(simulator: UserSimulator, job: str, task: Task) -> Outcome:
+def _run_warily(make_run: MakeRun, batch: str, task: Task) -> Outcome:
     """Make a run in this worker, unless another has died while making it."""
-    mark = require("distributed", extra="dask").Event(f"{job}-{task.number}")
+    mark = require("distributed", extra="dask").Event(f"{batch}-{task.place}")
     try:
         if not mark.is_set():
             mark.set()
-            return attempt(simulator, task)
-        child = IsolatedRuns(simulator, None, None)
+            return make_run(task)
+        child = IsolatedRuns(make_run, None, None)
         try:
             return child(task)
         finally:

@@ -1,6 +1,6 @@
 """Join the rows and the labels of several experiments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,22 @@ def join_rows(
     return X, np.concatenate(all_slopes) if has_slopes else None
 
 
+def join_named(
+    parts: Sequence[Mapping[str, FloatArray]], sizes: Sequence[int]
+) -> dict[str, FloatArray]:
+    """Join the arrays of each name, with NaN for the rows of a part that lacks it."""
+    shapes = {name: np.shape(rows)[1:] for part in parts for name, rows in part.items()}
+    return {
+        name: np.concatenate(
+            [
+                part[name] if name in part else np.full((size, *shape), np.nan)
+                for part, size in zip(parts, sizes, strict=True)
+            ]
+        )
+        for name, shape in shapes.items()
+    }
+
+
 def join_labels(
     labels: Sequence[IntArray | None], sizes: Sequence[int], *, shared: bool
 ) -> IntArray | None:
@@ -51,3 +67,10 @@ def join_labels(
         joined.append(n_used + numbers)
         n_used += len(distinct)
     return np.concatenate(joined)
+
+
+def take_rows(table: Any, rows: IntArray) -> Any:
+    """Return these rows of a frame or an array, numbered anew."""
+    if hasattr(table, "iloc"):
+        return table.iloc[rows].reset_index(drop=True)
+    return table[rows] if hasattr(table, "columns") else np.asarray(table)[rows]

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -20,8 +20,9 @@ from sklearn_shape.data import (
     unique_rows,
 )
 from sklearn_shape.noise import summarize_replications
-from sklearn_shape.simulation._concatenation import join_labels, join_rows
+from sklearn_shape.simulation._concatenation import join_labels, join_rows, take_rows
 from sklearn_shape.simulation._fit_arguments import find_route
+from sklearn_shape.simulation._outcome import UNNAMED
 from sklearn_shape.simulation._run_table import read_runs, tabulate_runs
 
 Estimator = TypeVar("Estimator", bound=BaseEstimator)
@@ -59,13 +60,20 @@ class Experiment:
     X : ndarray or data frame of shape (n_runs, n_features)
         The input of each run.
     y : ndarray of shape (n_runs,)
-        The response of each run.
+        The response of each run: of several outputs, the objective or else the first.
     gradients : ndarray of shape (n_runs, n_features) or None
         Each run's estimate of dy/dx, if the simulator gives one.
     replication : ndarray of shape (n_runs,) or None
         Under common random numbers, equal for the runs that shared them.
     failures : tuple of FailedRun
-        The runs that are missing from the rows above.
+        The runs that gave no result, and have no row.
+    outputs : dict of ndarray of shape (n_runs,)
+        Every output by its name, `y` first; a plain number's name is ``"y"``. NaN means
+        that a run gave others but not this one.
+    output_gradients : dict of ndarray of shape (n_runs, n_features)
+        The gradients of the outputs that have any.
+    objective : str or None
+        The output that a search or a selection set out to improve.
     """
 
     X: Any
@@ -73,6 +81,23 @@ class Experiment:
     gradients: FloatArray | None = None
     replication: IntArray | None = None
     failures: tuple[FailedRun, ...] = ()
+    outputs: dict[str, FloatArray] = field(default_factory=dict)
+    output_gradients: dict[str, FloatArray] = field(default_factory=dict)
+    objective: str | None = None
+
+    def __post_init__(self) -> None:
+        """List `y` and its gradients first among the outputs."""
+        own = (name for name, values in self.outputs.items() if values is self.y)
+        name = next(own, next(iter(self.outputs), UNNAMED))
+        gradients = {**self.output_gradients, name: self.gradients}
+        vars(self).update(
+            outputs={name: self.y, **self.outputs} | {name: self.y},
+            output_gradients={k: v for k, v in gradients.items() if v is not None},
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"outputs": {}, "output_gradients": {}, **state})
+        self.__post_init__()
 
     @property
     def fit_params(self) -> dict[str, Any]:
@@ -83,7 +108,7 @@ class Experiment:
         """
         return {} if self.gradients is None else {"gradients": self.gradients}
 
-    def fit(self, estimator: Estimator) -> Estimator:
+    def fit(self, estimator: Estimator, output: str | None = None) -> Estimator:
         """Fit any estimator, with all that its ``fit`` can use of the runs.
 
         That is their gradients and their labels. An estimator that takes neither, but
@@ -97,11 +122,15 @@ class Experiment:
         ----------
         estimator : estimator
             It is fitted in place.
+        output : str, default=None
+            The output to fit. By default, the only one or else the objective.
 
         Returns
         -------
         estimator
         """
+        if output is not None or len(self.outputs) > 1:
+            return self._only(output).fit(estimator)
         arguments, offered = {}, self.fit_params
         if self.replication is not None:
             offered["replication"] = self.replication
@@ -119,7 +148,14 @@ class Experiment:
             return estimator.fit(summary.X, summary.y, **summary.fit_params)
         return estimator.fit(self.X, self.y, **arguments)
 
-    def summarize(self, *, gradients: bool = True, pool_noise: bool = False) -> Bunch:
+    def summarize(
+        self,
+        *,
+        gradients: bool = True,
+        pool_noise: bool = False,
+        noise: str = "auto",
+        output: str | None = None,
+    ) -> Bunch:
         """Average the runs with :func:`~sklearn_shape.summarize_replications`.
 
         Parameters
@@ -128,15 +164,20 @@ class Experiment:
             False leaves them out, for an estimator that takes none.
         pool_noise : bool, default=False
             Whether one run is equally noisy at every point.
+        noise : {"auto", "pointwise", "pooled"}, default="auto"
+            Whether the variances are smoothed, each point's own, or one for all.
+        output : str, default=None
+            As for :meth:`fit`.
 
         Returns
         -------
         Bunch
             ``X``, ``y`` and ``fit_params``.
         """
-        slopes = self.gradients if gradients else None
+        runs = self._only(output)
+        slopes = runs.gradients if gradients else None
         return summarize_replications(
-            self.X, self.y, slopes, self.replication, pool_noise=pool_noise
+            runs.X, runs.y, slopes, runs.replication, pool_noise=pool_noise, noise=noise
         )
 
     @classmethod
@@ -244,6 +285,33 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"Experiment({len(self.y)} runs, {len(self.failures)} failed)"
+
+    def _only(self, output: str | None) -> "Experiment":
+        """Return the experiment of one output, without the runs that lack it."""
+        names = list(self.outputs)
+        if output is None and len(names) == 1:
+            return self
+        name = self.objective if output is None else output
+        if name is None or name not in names:
+            raise ValueError(f"output must be one of {names}; got {output!r}.")
+        y, slopes = np.asarray(self.outputs[name]), self.output_gradients.get(name)
+        rows = np.flatnonzero(~np.isnan(y))
+        if len(rows) < len(y):
+            warn(
+                f"{len(y) - len(rows)} run(s) have no value of {name!r} and are left "
+                "out, which may bias its means.",
+                FailedRunWarning,
+            )
+        labels = self.replication
+        return replace(
+            self,
+            X=take_rows(self.X, rows),
+            y=y[rows],
+            gradients=None if slopes is None else np.asarray(slopes)[rows],
+            replication=None if labels is None else np.asarray(labels)[rows],
+            outputs={name: y[rows]},
+            output_gradients={},
+        )
 
     def _has_covariance_for(self, estimator: BaseEstimator) -> bool:
         """Whether the labels can reach `estimator` as a covariance between means."""

@@ -9,6 +9,7 @@ The child reads pickles from its input, and answers each with a marked line. Its
 interpreter, and writes where the run had got to before it ends the process.
 """
 
+import base64
 import faulthandler
 import json
 import os
@@ -25,8 +26,7 @@ from typing import IO
 
 from joblib import wrap_non_picklable_objects
 
-from sklearn_shape.simulation._outcome import Outcome, Task, attempt
-from sklearn_shape.simulation._user_simulator import UserSimulator
+from sklearn_shape.simulation._outcome import MakeRun, Outcome, Task
 
 _MARK = b"\x00answer "
 _GRACE = 1.0  # seconds, after which a child that has not ended itself is killed
@@ -49,7 +49,7 @@ class IsolatedRuns:
     """Makes runs in children of whichever process calls it, from any thread."""
 
     def __init__(
-        self, simulator: UserSimulator, timeout: float | None, n_threads: int | None
+        self, simulator: MakeRun, timeout: float | None, n_threads: int | None
     ) -> None:
         self._job = uuid.uuid4().hex
         self._timeout = None if timeout is None else min(timeout, _LONGEST_LIMIT)
@@ -123,7 +123,7 @@ class _Child:
         finally:
             backstop.cancel()
         if answer is not None:
-            return Outcome.from_json(answer)
+            return pickle.loads(base64.b64decode(answer))
         is_late = timeout is not None and time.monotonic() - start >= timeout
         self.close()
         if is_late:
@@ -184,5 +184,5 @@ def serve(answers: IO[bytes]) -> None:
             task, timeout = pickle.load(questions)
             if timeout is not None:
                 faulthandler.dump_traceback_later(timeout, file=answers, exit=True)
-            answer = attempt(simulator, task).to_json()
+            answer = base64.b64encode(pickle.dumps(simulator(task))).decode()
             faulthandler.cancel_dump_traceback_later()

@@ -2,73 +2,87 @@
 
 import json
 import math
-import traceback
+import pickle
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from typing import Self, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.simulation._user_simulator import UserSimulator, run_once
+
+#: The name of the output of a simulator that returns a plain number.
+UNNAMED = "y"
 
 
 @dataclass(frozen=True)
 class Task:
-    """A run to make: its number in the job, its input, and its random stream."""
+    """A run to make: its place in its batch, its input, and its random stream."""
 
-    number: int
-    x: FloatArray
+    place: int
+    setting: Any
     entropy: int
     stream: list[int]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A run's response and gradient; or, if it failed, NaN and what went wrong.
+    """A run's outputs and their gradients, by name; or what went wrong."""
 
-    The error is text, since not every exception survives the way back from a worker.
-    """
-
-    y: float = math.nan
-    gradient: FloatArray | None = None
+    outputs: dict[str, float] = field(default_factory=dict)
+    gradients: dict[str, FloatArray] = field(default_factory=dict)
+    #: Text, since not every exception survives the way back from a worker.
     error: str | None = None
+    #: The exception itself, if it is to be raised again and has survived.
+    exception: Exception | None = None
+    #: Whether the simulator returned something that is no result at any setting.
+    is_malformed: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.loads(pickle.dumps(self.exception))
+        except Exception:
+            return {**vars(self), "exception": None}
+        return vars(self)
 
     def to_json(self) -> str:
         """Return one line of strict JSON, which keeps every bit of the numbers."""
         if self.error is not None:
             return json.dumps({"error": self.error})
-        if self.gradient is None:
-            return json.dumps({"y": self.y})
-        slopes = [None if math.isnan(g) else g for g in self.gradient.tolist()]
-        return json.dumps({"y": self.y, "gradient": slopes})
+        outputs = {name: _or_null(value) for name, value in self.outputs.items()}
+        fields: dict[str, Any] = {"outputs": outputs}
+        if self.gradients:
+            fields["gradients"] = {
+                name: list(map(_or_null, slopes.tolist()))
+                for name, slopes in self.gradients.items()
+            }
+        return json.dumps(fields)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
-        """Undo `to_json`."""
+    def from_json(cls, text: str) -> Self:
+        """Undo `to_json`, of any format."""
         fields = json.loads(text)
         if "error" in fields:
             return cls(error=str(fields["error"]))
-        slopes = fields.get("gradient")
+        if "y" in fields:  # format 1
+            slopes = {UNNAMED: fields["gradient"]} if "gradient" in fields else {}
+            fields = {"outputs": {UNNAMED: fields["y"]}, "gradients": slopes}
+        outputs, gradients = fields["outputs"], fields.get("gradients", {})
         return cls(
-            float(fields["y"]), None if slopes is None else np.array(slopes, float)
+            {name: math.nan if y is None else float(y) for name, y in outputs.items()},
+            {name: np.array(slopes, float) for name, slopes in gradients.items()},
         )
 
 
 MakeRun: TypeAlias = Callable[[Task], Outcome]
-# The number and the outcome of each run, in the order in which they end.
+# The place and the outcome of each run, in the order in which they end.
 Arrivals: TypeAlias = Generator[tuple[int, Outcome], None, None]
 
 
-def numbered(make_run: MakeRun, task: Task) -> tuple[int, Outcome]:
+def placed(make_run: MakeRun, task: Task) -> tuple[int, Outcome]:
     """Make a run, and say which it was."""
-    return task.number, make_run(task)
+    return task.place, make_run(task)
 
 
-def attempt(simulator: UserSimulator, task: Task) -> Outcome:
-    """Make a run in this process."""
-    seed = np.random.SeedSequence(task.entropy, spawn_key=task.stream)
-    try:
-        return Outcome(*run_once(simulator, task.x, np.random.default_rng(seed)))
-    except Exception:
-        return Outcome(error=traceback.format_exc())
+def _or_null(value: float) -> float | None:
+    return None if math.isnan(value) else value

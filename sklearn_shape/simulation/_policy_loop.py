@@ -1,30 +1,20 @@
-"""Let a policy choose the runs of a simulator, one after another."""
+"""Let a policy choose the runs of a simulator."""
 
 import numbers
+import os
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
-from sklearn_shape._typing import FloatArray, Seed
-from sklearn_shape.data import (
-    as_float_array,
-    as_matrix,
-    check_flag,
-    check_integer,
-    check_seed,
-)
-from sklearn_shape.simulation._goals import is_same_goal
-from sklearn_shape.simulation._policy_history import PolicyHistory, Suggestion
-from sklearn_shape.simulation._protocol import Driver, Run, find_driver
-from sklearn_shape.simulation._user_simulator import (
-    UserSimulator,
-    check_simulator,
-    run_once,
-)
-
-_BAR_DELAY = 1.0  # seconds; a quick loop prints nothing
+from sklearn_shape._typing import Seed
+from sklearn_shape._warnings import warn
+from sklearn_shape.data import check_integer, check_seed
+from sklearn_shape.simulation._experiment import FailedRunWarning
+from sklearn_shape.simulation._loop import Loop
+from sklearn_shape.simulation._policy_history import PolicyHistory
+from sklearn_shape.simulation._policy_procedure import PolicyProcedure
+from sklearn_shape.simulation._runner import Runner
+from sklearn_shape.simulation._user_simulator import UserSimulator
 
 
 def run_policy(
@@ -36,12 +26,18 @@ def run_policy(
     history: PolicyHistory | None = None,
     random_state: Seed = None,
     progress: bool = True,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    skip_failed: bool = False,
 ) -> PolicyHistory:
     """Ask a policy what to run, run it, tell the policy the result, and repeat.
 
     The policy learns in place, from whatever it knew before. If a run fails or is
     interrupted, the exception carries the finished runs as its ``history`` attribute,
-    and the policy has learned them all. Pass that history back to go on.
+    and the policy has learned them all. Pass that history back to go on, or use a
+    `checkpoint`. Read more in :doc:`/experiments`.
 
     Parameters
     ----------
@@ -55,7 +51,8 @@ def run_policy(
         generator. It returns a number; for pricing, true or 1 for a sale. A gradient
         returned beside it goes to a policy whose ``partial_fit`` takes ``gradients``.
     budget : int
-        The number of runs, counting those already in `history`.
+        The number of runs, counting those already in `history`. The loop ends sooner if
+        the policy ``is_finished()``.
     contexts : array-like of shape (budget, n_features - 1), default=None
         For pricing, the customer of each run: X without its price column. Further
         rows are left unused.
@@ -67,6 +64,21 @@ def run_policy(
         integer.
     progress : bool, default=True
         Whether to show a progress bar, once the loop has taken a second.
+    batch_size : int, default=None
+        How many runs the policy chooses at a time, before it learns from any of them.
+        By default, as many as its ``suggest()`` gives, which is often one.
+    n_jobs : int, default=None
+        The number of joblib workers that share the runs of a suggestion; -1 uses all
+        cores. It never changes the result.
+    checkpoint : str or path-like, default=None
+        A file that keeps each run as it finishes. The same call again, with this or a
+        larger budget, puts the policy and the history where they were and goes on.
+    timeout : float, default=None
+        The seconds that one run may take. The runs are then made in child processes,
+        and one that takes longer, or crashes its process, has failed.
+    skip_failed : bool, default=False
+        Whether to go past a run that fails. It then costs its share of the budget, and
+        is listed in the history's ``failures``, with a :class:`FailedRunWarning`.
 
     Returns
     -------
@@ -85,116 +97,46 @@ def run_policy(
     array([[3.]])
     """
     budget = check_integer(budget, "budget", at_least=0)
-    check_simulator(simulator)
-    driver = find_driver(policy, contexts, budget)
-    history = _check_history(history, driver)
-    entropy = check_seed(random_state).entropy
-    if history._entropy is None or isinstance(random_state, numbers.Integral):
-        history._entropy = entropy
-    bar = tqdm(
-        total=max(budget, len(history)),
-        initial=len(history),
-        unit="run",
-        delay=_BAR_DELAY,
-        disable=not check_flag(progress, "progress"),
-    )
-    try:
-        for index in range(len(history), budget):
-            x = _next_input(driver, history)
-            assert history._suggestion is not None
-            label = (
-                history._suggestion.joint_run(index) if driver.runs_jointly else None
+    if batch_size is not None:
+        batch_size = check_integer(batch_size, "batch_size", at_least=1)
+    procedure = PolicyProcedure(policy, history, budget, contexts, batch_size)
+    history, driver = procedure.history, procedure.driver
+    seed = random_state if random_state is None else check_seed(random_state).entropy
+    if history._entropy is not None and not isinstance(random_state, numbers.Integral):
+        seed = history._entropy
+    n_failed_before = len(history.failures)
+    with Runner(
+        simulator,
+        {} if checkpoint is None else procedure.job(),
+        n_runs=budget,
+        outputs=driver.outputs,
+        skip_failed=skip_failed,
+        uses_gradients=driver.takes_gradients,
+        n_jobs=n_jobs,
+        checkpoint=checkpoint,
+        timeout=timeout,
+        random_state=seed,  # type: ignore[arg-type]
+        progress=progress,
+    ) as runner:
+        history._entropy = runner.entropy
+        if checkpoint is None:
+            runner.bar.update(min(history._n_tried, budget))
+        try:
+            Loop(procedure, runner).run()
+        except BaseException as error:
+            vars(error)["history"] = history
+            error.add_note(
+                f"run_policy stopped after {history._n_tried} of {budget} runs. They "
+                "are in this exception's `history`; pass it as history= to go on."
             )
-            stream = index if label is None else label
-            seed = np.random.SeedSequence(history._entropy, spawn_key=[stream])
-            y, gradient = run_once(simulator, x, np.random.default_rng(seed))
-            _record(driver, history, Run(x, y, replication=label), gradient)
-            bar.update()
-    except BaseException as error:
-        vars(error)["history"] = history
-        error.add_note(
-            f"run_policy stopped after {len(history)} of {budget} runs. They are in "
-            "this exception's `history`; pass it as history= to go on."
-        )
-        raise
-    finally:
-        bar.close()
-    return history
-
-
-def _check_history(history: PolicyHistory | None, driver: Driver) -> PolicyHistory:
-    if history is None:
-        return PolicyHistory()
-    if not isinstance(history, PolicyHistory):
-        raise ValueError(
-            f"history must be a PolicyHistory; got {type(history).__name__}."
-        )
-    if not history:
-        return history
-    n_learned, last_goal = driver.n_learned(), history._runs[-1].goal
-    assert last_goal is not None
-    is_behind = n_learned is not None and n_learned < len(history)
-    if is_behind or last_goal.is_cumulative != driver.goal().is_cumulative:
-        raise ValueError(
-            f"history holds {len(history)} runs that this policy has not learned. Pass "
-            "the policy that made them, or fit this one to history.X and history.y."
+            raise
+    if failures := history.failures[n_failed_before:]:
+        cause = f"The first was run {failures[0].point}:\n{failures[0].error}"
+        if not history:
+            raise RuntimeError(f"Every run of the simulator failed. {cause}")
+        warn(
+            f"{len(failures)} run(s) failed and were skipped; see the history's "
+            f"`failures`. {cause}",
+            FailedRunWarning,
         )
     return history
-
-
-def _next_input(driver: Driver, history: PolicyHistory) -> FloatArray:
-    """Return the next row of the last suggestion, or the first of a new one.
-
-    The history keeps the suggestion, since a policy need not make the same one twice.
-    It lapses if the policy is taught anything else, or given other alternatives.
-    """
-    index, n_learned = len(history), driver.n_learned()
-    last, goal = history._suggestion, driver.goal()
-    if last is not None and not driver.repeats_itself:
-        n_run = index - last.start
-        is_in_step = last.n_learned is None or n_learned == last.n_learned + n_run
-        if n_run < len(last.rows) and is_in_step and is_same_goal(goal, last.goal):
-            return last.rows[n_run]
-    rows = as_matrix(driver.suggest(index), "policy.suggest()").copy()
-    history._suggestion = Suggestion(rows, index, n_learned, goal)
-    return rows[0]
-
-
-def _record(
-    driver: Driver, history: PolicyHistory, run: Run, gradient: FloatArray | None
-) -> None:
-    """Give a finished run to the policy and the history, or if refused to neither."""
-    n_learned, index = driver.n_learned(), len(history)
-    is_taught = False
-
-    def finish() -> None:
-        nonlocal is_taught
-        if not is_taught and driver.n_learned() == n_learned:
-            driver.learn(index, run, gradient)
-        is_taught = True
-        if (best := driver.recommend()) is not None:
-            run.recommended = _check_recommendation(best, len(run.x))
-        run.goal = driver.goal()
-        before = history._runs[index - 1].goal if index else None
-        if before is not None and is_same_goal(before, run.goal):
-            run.goal = before  # One copy serves them all.
-        history._runs[index:] = [run]
-
-    try:
-        finish()
-    except KeyboardInterrupt:
-        finish()  # The run may have cost hours, and this takes a moment.
-        raise
-    except Exception as error:
-        error.add_note(f"The run left out had x = {run.x.tolist()} and y = {run.y!r}.")
-        raise
-
-
-def _check_recommendation(best: ArrayLike, n_features: int) -> FloatArray:
-    row = as_float_array(best, "policy.recommend()")
-    if row.size != n_features:
-        raise ValueError(
-            f"policy.recommend() must return one row, of shape (1, {n_features}); got "
-            f"shape {row.shape}."
-        )
-    return row.flatten()

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.simulation._goals import Goal, SelectionGoal
+from sklearn_shape.simulation._outcome import Outcome
 
 
 @runtime_checkable
@@ -27,6 +28,12 @@ class Policy(Protocol):
     If ``suggests_joint_runs`` is true, the rows of a suggestion are run on the same
     random numbers, and ``partial_fit`` gets each with the ``replication`` label that
     they share. A row that is suggested twice is in two joint runs.
+
+    These methods are called if it has them: ``is_finished()`` before each suggestion,
+    to end the loop within its budget, and ``learn_failures(X)`` for the runs that
+    ``skip_failed`` lets pass. With ``batch_size``, ``suggest`` gets the number of runs.
+    Of a simulator's several outputs, the policy learns the one that its ``objective``
+    attribute names.
     """
 
     def suggest(self) -> ArrayLike:
@@ -53,6 +60,8 @@ class Run:
     goal: Goal | None = None
     #: If it is part of a joint run, the number of the first run in that.
     replication: int | None = None
+    #: All the outputs, if the simulator named them.
+    outputs: dict[str, float] | None = None
 
 
 class Driver:
@@ -60,24 +69,64 @@ class Driver:
 
     #: Whether a suggestion that was never run would be made again if asked for.
     repeats_itself = False
+    #: If rows are codes: what turns them into the user's labels, by its ``decode``. It
+    #: must pickle, and tell by ``continues(earlier)`` whether older codes still hold.
+    labels: Any = None
 
     def __init__(self, policy: Any) -> None:
         self.policy = policy
-        self._takes_gradients = _takes(policy.partial_fit, "gradients")
+        self.takes_gradients = _takes(policy.partial_fit, "gradients")
 
     @property
     def runs_jointly(self) -> bool:
         """Whether the rows of a suggestion share their random numbers."""
         return bool(getattr(self.policy, "suggests_joint_runs", False))
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs that every run must give, the objective first."""
+        objective = getattr(self.policy, "objective", None)
+        return (objective,) if isinstance(objective, str) else ()
+
+    def lists_alternatives_later(self) -> bool:
+        """Tell whether its goal will have alternatives only once it has learned."""
+        is_new = self.n_learned() == 0 and hasattr(type(self.policy), "alternatives_")
+        return is_new and getattr(self.goal(), "alternatives", ()) is None
+
+    def is_finished(self) -> bool:
+        """Tell whether the policy wants no more runs."""
+        is_finished = getattr(self.policy, "is_finished", None)
+        return callable(is_finished) and bool(is_finished())
+
     def suggest(self, index: int) -> ArrayLike:
         """Return the rows to run next; the first will be run number `index`."""
         return self.policy.suggest()
 
-    def learn(self, index: int, run: Run, gradient: FloatArray | None) -> None:
+    def suggest_batch(self, index: int, n_runs: int) -> ArrayLike:
+        """Return `n_runs` rows that are chosen together, as `suggest` does."""
+        if not signature(self.policy.suggest).parameters:
+            raise ValueError(
+                "With batch_size, policy.suggest must take the number of runs."
+            )
+        return self.policy.suggest(n_runs)
+
+    def setting(self, x: FloatArray) -> Any:
+        """Return what the simulator gets for a row."""
+        return x
+
+    def status(self) -> str:
+        """Return a few words for the progress bar."""
+        return ""
+
+    def learn_failure(self, index: int, x: FloatArray) -> None:
+        """Tell the policy that run number `index` failed, if it wants to know."""
+        if hasattr(self.policy, "learn_failures"):
+            self.policy.learn_failures(x[None].copy())
+
+    def learn(self, index: int, run: Run, outcome: Outcome) -> None:
         """Teach the policy run number `index`, wholly or not at all."""
-        extras = {}
-        if gradient is not None and self._takes_gradients:
+        extras, gradient = {}, outcome.gradients.get(next(iter(outcome.outputs)))
+        if gradient is not None and self.takes_gradients:
             extras["gradients"] = gradient[None]
         if run.replication is not None:
             extras["replication"] = np.array([run.replication])

@@ -1,20 +1,28 @@
 """Run a user's simulator over a design, in parallel and repeatably."""
 
 import os
+from collections import defaultdict, deque
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import Seed
-from sklearn_shape.data import as_counts, as_matrix, check_flag, like_table
+from sklearn_shape.data import as_counts, check_flag
+from sklearn_shape.simulation._checkpoint import Checkpoint, StoredRun
+from sklearn_shape.simulation._concatenation import take_rows
+from sklearn_shape.simulation._design import FixedDesign
 from sklearn_shape.simulation._experiment import Experiment, report_failures
+from sklearn_shape.simulation._procedure import count_repeats
+from sklearn_shape.simulation._results import Plan, Results
 from sklearn_shape.simulation._runner import Runner
 from sklearn_shape.simulation._user_simulator import UserSimulator
 
 
 def run_experiment(
     simulator: UserSimulator,
-    X: ArrayLike,
+    X: Any,
     *,
     n_replications: ArrayLike = 1,
     common_random_numbers: bool = False,
@@ -38,11 +46,12 @@ def run_experiment(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` takes one row of X, of shape (n_features,), and a NumPy
-        generator for all its randomness. It returns a number, or a tuple of a number
-        and its gradient, in which NaN means not observed.
-    X : array-like of shape (n_points, n_features)
-        The design.
+        ``simulator(x, rng)`` takes one row of X and a NumPy generator for all its
+        randomness. It returns a number; a tuple of a number and its gradient, in which
+        NaN means not observed; or a dict of either, for several outputs by name.
+    X : array-like of shape (n_points, n_features), or list of dict
+        The design. The simulator gets a row of numbers as an array. It gets a dict for
+        each of a list of dicts, and for each row of a frame with text or dates.
     n_replications : int or array-like of shape (n_points,), default=1
         The number of runs at each point.
     common_random_numbers : bool, default=False
@@ -52,7 +61,8 @@ def run_experiment(
         ``joblib.parallel_config(backend="dask")``, the runs go to a Dask cluster.
     checkpoint : str or path-like, default=None
         A file that keeps each run as it finishes. The same call again makes only the
-        runs that the file lacks. The file of another design or seed is refused.
+        runs that the file lacks, and so does one with more replications or with points
+        added at the end. The file of another design or seed is refused.
     retry_failed : bool, default=False
         Whether the runs that the checkpoint lists as failed are made again.
     timeout : float, default=None
@@ -81,23 +91,19 @@ def run_experiment(
     >>> runs.fit(DiGARRegressor()).coef_.round(1)
     array([3.])
     """
-    design = as_matrix(X)
+    design = FixedDesign.of(X)
     counts = as_counts(n_replications, "n_replications", len(design))
     common = check_flag(common_random_numbers, "common_random_numbers")
-    # One row a run: its point, then its replication. Both key its random stream, or
-    # under common random numbers the replication alone.
-    plan = np.array([(p, r) for p, count in enumerate(counts) for r in range(count)])
-    job = {
-        "kind": "experiment",
-        "design": design,
-        "n_replications": counts[0] if np.ptp(counts) == 0 else counts,
-        "common_random_numbers": common,
-    }
-    layout = like_table(design[:1], X)
+    points = np.repeat(np.arange(len(design)), counts)[:, None].astype(np.float64)
+    # A run's point and replication key its random stream, or under common random
+    # numbers the replication alone.
+    keys = np.column_stack([points, count_repeats(points)]).astype(np.int64)
+    streams = keys[:, 1:] if common else keys
     with Runner(
         simulator,
-        job,
-        n_runs=len(plan),
+        {"kind": "experiment", "common_random_numbers": common},
+        n_runs=len(points),
+        outputs=None,
         n_jobs=n_jobs,
         checkpoint=checkpoint,
         retry_failed=retry_failed,
@@ -105,16 +111,55 @@ def run_experiment(
         random_state=random_state,
         progress=progress,
     ) as runner:
+        plan = Plan(range(len(points)), points, streams, [None] * len(points))
+        if runner.checkpoint is not None:
+            plan = _take_stored_runs(plan, design, runner.checkpoint, retry_failed)
         try:
-            runner.run(design[plan[:, 0]], (plan[:, 1:] if common else plan).tolist())
-            experiment = runner.experiment(*plan.T, common=common, like=layout)
+            runner.complete(plan, design.setting, design.description)
+            experiment = _gather(runner.results(), design, common)
             report_failures(experiment)
         except BaseException as error:
-            partial = runner.experiment(*plan.T, common=common, like=layout)
-            vars(error)["experiment"] = partial
+            vars(error)["experiment"] = runs = _gather(runner.results(), design, common)
             error.add_note(
-                f"run_experiment finished {len(partial.y)} of {len(plan)} runs. They "
-                "are in this exception's `experiment`."
+                f"run_experiment finished {len(runs.y)} of {len(plan)} runs. They are "
+                "in this exception's `experiment`."
             )
             raise
     return experiment
+
+
+def _gather(results: Results, design: FixedDesign, common: bool) -> Experiment:
+    points = results.X[:, 0].astype(np.int64)
+    X = take_rows(design.table, points[~results.failed])
+    return results.experiment(X, points, common=common)
+
+
+def _take_stored_runs(
+    plan: Plan, design: FixedDesign, checkpoint: Checkpoint, retry_failed: bool
+) -> Plan:
+    """Fill in the runs that the checkpoint has, by their settings and streams.
+
+    The plan may have other counts of replications than before, and further points.
+    """
+    if checkpoint.failures()[1] is None:  # The simulator was at fault, and is mended.
+        checkpoint.forget_from(0)
+    stored = checkpoint.runs()
+    waiting: dict[tuple[int, ...], deque[StoredRun]] = defaultdict(deque)
+    for run in stored:
+        own_row = run.stream[0] if len(run.stream) > 1 else None
+        if (row := design.find(run.x, own_row)) is None:
+            raise checkpoint.other_job(
+                f"its design has x = {run.x}"
+                f"{'' if own_row is None else f' in row {own_row}'}, and X has not."
+            )
+        waiting[row, *run.stream].append(run)
+    first_free = stored[-1].number + 1 if stored else 0
+    numbers = [first_free + number for number in plan.numbers]
+    rows = design.first_equal[plan.X[:, 0].astype(np.int64)]
+    for place, key in enumerate(np.column_stack([rows, plan.streams]).tolist()):
+        if runs := waiting.get(tuple(key)):
+            run = runs.popleft()
+            numbers[place] = run.number
+            if not (retry_failed and run.outcome.error):
+                plan.outcomes[place] = run.outcome
+    return replace(plan, numbers=numbers)

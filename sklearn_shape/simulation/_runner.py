@@ -1,41 +1,52 @@
 """Make batch after batch of runs, and lose none that has finished."""
 
+import itertools
 import numbers
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape.data import check_flag, check_number, check_seed, like_table
-from sklearn_shape.simulation._checkpoint import Checkpoint
+from sklearn_shape.simulation._checkpoint import Checkpoint, StoredRun
 from sklearn_shape.simulation._dispatch import choose_workers
-from sklearn_shape.simulation._experiment import Experiment, FailedRun
+from sklearn_shape.simulation._failures import FailureWatch
 from sklearn_shape.simulation._outcome import Outcome, Task
-from sklearn_shape.simulation._user_simulator import UserSimulator, check_simulator
+from sklearn_shape.simulation._results import Plan, Results
+from sklearn_shape.simulation._user_simulator import (
+    Simulation,
+    UserSimulator,
+    check_simulator,
+)
 
-_NOT_RUN = Outcome(error="The experiment stopped before this run.")
+_BAR_DELAY = 1.0  # seconds; a quick job prints nothing
+
+FromRow: TypeAlias = Callable[[FloatArray], Any]
 
 
 class Runner:
-    """The runs of one job, as a context manager.
-
-    Runs are numbered in the order in which they are asked for. A job that starts again
-    asks for the same runs in the same order, and gets those that had finished from its
-    checkpoint.
+    """The workers, the checkpoint and the finished runs of one job; a context manager.
 
     Parameters
     ----------
     simulator : callable
     job : mapping
         What a checkpoint must agree on besides the seed, by the names that a refusal
-        should use: its ``"kind"`` first, then arrays or what JSON holds.
-    n_runs : int
-        The length of the progress bar.
+        should use, and with its ``"kind"`` first.
+    n_runs : int or None
+        The budget.
+    outputs : sequence of str or None, default=()
+        The outputs that every run must give, the objective first. By default, one of
+        any name. None is for an experiment, which takes whatever comes.
+    skip_failed : bool, default=True
+        Whether a run may fail. If not, its exception is raised.
+    uses_gradients : bool, default=True
+        Whether to read those that the simulator returns.
     n_jobs, checkpoint, retry_failed, timeout, random_state, progress
         As for `run_experiment`.
 
@@ -44,6 +55,10 @@ class Runner:
     entropy : int
         The job's seed, which comes from the checkpoint if `random_state` is None. A
         run's generator is seeded by ``SeedSequence(entropy, spawn_key=stream)``.
+    n_finished : int
+        The number of runs in the batches that are complete.
+    next_label : int
+        The first label of random numbers above all that those runs used.
     """
 
     def __init__(
@@ -51,7 +66,10 @@ class Runner:
         simulator: UserSimulator,
         job: Mapping[str, Any],
         *,
-        n_runs: int,
+        n_runs: int | None,
+        outputs: Sequence[str] | None = (),
+        skip_failed: bool = True,
+        uses_gradients: bool = True,
         n_jobs: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         retry_failed: bool = False,
@@ -61,7 +79,8 @@ class Runner:
     ) -> None:
         check_simulator(simulator)
         hidden = not check_flag(progress, "progress")
-        retry_failed = check_flag(retry_failed, "retry_failed")
+        self.retry_failed = check_flag(retry_failed, "retry_failed")
+        self._skip_failed = check_flag(skip_failed, "skip_failed")
         if timeout is not None:
             timeout = check_number(timeout, "timeout", above=0)
         if n_jobs is not None and not (isinstance(n_jobs, numbers.Real) and n_jobs):
@@ -69,26 +88,33 @@ class Runner:
                 f"n_jobs must be a nonzero integer or None; got {n_jobs!r}."
             )
         self.entropy = int(check_seed(random_state).entropy)  # type: ignore[arg-type]
-        self._tasks: list[Task] = []
-        self._outcomes: dict[int, Outcome] = {}
-        self._checkpoint = None
+        self.budget, self.required = n_runs, tuple(outputs or ())
+        self.n_finished = self.next_label = 0
+        self.watch = FailureWatch(
+            skip_failed=skip_failed, stops_at_outage=outputs is not None, budget=n_runs
+        )
+        self.checkpoint: Checkpoint | None = None
+        self._finished: list[Results] = []
+        self._under_way: Plan | None = None
+        simulation = Simulation(
+            simulator,
+            None if outputs is None else self.required,
+            uses_gradients,
+            keeps_exceptions=not skip_failed,
+        )
         with ExitStack() as stack:
             self._workers = choose_workers(
-                simulator, None if n_jobs is None else int(n_jobs), timeout
+                simulation, None if n_jobs is None else int(n_jobs), timeout
             )
             if checkpoint is not None:
-                self._checkpoint = Checkpoint(
-                    checkpoint,
-                    job,
-                    self.entropy,
-                    any_seed=random_state is None,
-                    retry_failed=retry_failed,
+                self.checkpoint = Checkpoint(
+                    checkpoint, job, self.entropy, any_seed=random_state is None
                 )
-                stack.callback(self._checkpoint.close)
-                self.entropy = self._checkpoint.entropy
+                stack.callback(self.checkpoint.close)
+                self.entropy = self.checkpoint.entropy
             stack.callback(self._workers.close)
-            self._bar = stack.enter_context(
-                tqdm(total=n_runs, unit="run", delay=1, disable=hidden)
+            self.bar = stack.enter_context(
+                tqdm(total=n_runs, unit="run", delay=_BAR_DELAY, disable=hidden)
             )
             self._resources = stack.pop_all()
 
@@ -98,73 +124,104 @@ class Runner:
     def __exit__(self, *exception: object) -> None:
         self._resources.close()
 
-    def run(self, X: FloatArray, streams: Iterable[Sequence[int]]) -> list[Outcome]:
-        """Return the outcome of a run at each row of X, on that row's random stream.
+    def complete(
+        self, plan: Plan, setting: FromRow, stored_as: FromRow = np.ndarray.tolist
+    ) -> Results:
+        """Make the runs of `plan` that have not finished, and return them all.
 
-        A stream is a few integers that are not negative. Runs with equal streams share
-        their random numbers.
+        For each row, `setting` gives what the simulator gets, and `stored_as` what the
+        checkpoint shows.
         """
-        rows = zip(np.array(X, dtype=np.float64), streams, strict=True)
-        tasks = [
-            Task(number, x, self.entropy, list(map(int, stream)))
-            for number, (x, stream) in enumerate(rows, len(self._tasks))
-        ]
-        self._tasks += tasks
-        if self._checkpoint is not None:
-            for task in tasks:
-                if outcome := self._checkpoint.find(task):
-                    self._outcomes[task.number] = outcome
-        unfinished = [task for task in tasks if task.number not in self._outcomes]
-        self._bar.update(len(tasks) - len(unfinished))
-        if unfinished:
-            self._make(unfinished)
-        return [self._outcomes[task.number] for task in tasks]
+        self._under_way = plan
+        self.watch.begin(plan)
+        self.bar.update(len(plan) - plan.outcomes.count(None))
+        while None in plan.outcomes or self.watch.is_alarmed:
+            if self.watch.is_alarmed:
+                self.watch.settle(setting, partial(self._repeat, setting))
+            else:
+                self._make(plan, setting, stored_as)
+        results = plan.results(self.required)
+        self._under_way = None
+        self._finished.append(results)
+        self.n_finished += len(plan)
+        self.next_label = max(self.next_label, int(results.replication.max()) + 1)
+        return results
 
-    def experiment(
-        self, points: ArrayLike, replications: ArrayLike, *, common: bool, like: Any
-    ) -> Experiment:
-        """Return every run asked for so far; one that has not finished has failed.
+    def results(self) -> Results:
+        """Return every run that has finished, in a complete batch or not."""
+        if len(self._finished) > 1:
+            self._finished = [Results.join(self._finished)]
+        if self._under_way is None:
+            return self._finished[0] if self._finished else Results.join([])
+        return Results.join([*self._finished, self._under_way.results(self.required)])
 
-        `points` and `replications` give each run's place in the design. Under `common`
-        random numbers the second are the labels. X gets the columns of `like`, a table
-        or an array of any number of rows.
-        """
-        outcomes = [self._outcomes.get(task.number, _NOT_RUN) for task in self._tasks]
-        kept = [i for i, outcome in enumerate(outcomes) if outcome.error is None]
-        shape = (len(kept), np.shape(like)[1])
-        slopes = [outcomes[i].gradient for i in kept]
-        gradients = None
-        if any(row is not None for row in slopes):
-            unobserved = np.full(shape[1], np.nan)
-            gradients = np.array([unobserved if row is None else row for row in slopes])
-        rows, labels = np.asarray(points), np.asarray(replications, dtype=np.int64)
-        return Experiment(
-            X=like_table(np.reshape([self._tasks[i].x for i in kept], shape), like),
-            y=np.array([outcomes[i].y for i in kept]),
-            gradients=gradients,
-            replication=labels[kept] if common else None,
-            failures=tuple(
-                FailedRun(point=int(rows[i]), replication=int(labels[i]), error=error)
-                for i, outcome in enumerate(outcomes)
-                if (error := outcome.error) is not None
-            ),
-        )
+    def sound_start(self) -> Results | None:
+        """Return the unbroken start of a batch that stopped, up to its last success."""
+        if self._under_way is None:
+            return None
+        self.watch.read()
+        return self._under_way.results(self.required, self.watch.n_sound)
 
-    def _make(self, tasks: list[Task]) -> None:
+    def _task(self, plan: Plan, place: int, setting: FromRow) -> Task:
+        stream = plan.streams[place].tolist()
+        return Task(place, setting(plan.X[place]), self.entropy, stream)
+
+    def _repeat(self, setting: FromRow, plan: Plan, place: int) -> Outcome:
+        [(_, outcome)] = self._workers.run(iter([self._task(plan, place, setting)]))
+        return outcome
+
+    def _make(self, plan: Plan, setting: FromRow, stored_as: FromRow) -> None:
+        """Make the missing runs; after an alarm, only finish those under way."""
+        missing = [i for i, outcome in enumerate(plan.outcomes) if outcome is None]
+        places = itertools.takewhile(lambda _: not self.watch.is_alarmed, missing)
+        tasks: Iterator[Task] = (self._task(plan, i, setting) for i in places)
+
+        def keep(place: int, outcome: Outcome) -> None:
+            plan.outcomes[place] = outcome
+            # A failure that stops the job is made again when the job goes on.
+            if self.checkpoint and (self._skip_failed or outcome.error is None):
+                x, stream = stored_as(plan.X[place]), plan.streams[place].tolist()
+                self.checkpoint.store(
+                    StoredRun(plan.numbers[place], x, stream, outcome)
+                )
+
         arrivals, latest = self._workers.run(tasks), None
         try:
             for latest in arrivals:
-                self._keep(*latest)
-                self._bar.update()
+                keep(*latest)
+                self.watch.read()
+                self.bar.update()
         except BaseException as error:
             if latest is not None:  # An interrupt may have come while it was kept.
                 with suppress(OSError):
-                    self._keep(*latest)
+                    keep(*latest)
             # This stops the workers as an error of their own would, and raises again.
             arrivals.throw(error)
             raise
 
-    def _keep(self, number: int, outcome: Outcome) -> None:
-        self._outcomes[number] = outcome
-        if self._checkpoint is not None:
-            self._checkpoint.store(self._tasks[number], outcome)
+    # BEGIN BRIDGE
+    def run(self, X: FloatArray, streams: Any) -> list[Any]:
+        """Return the outcome of a run at each row of X."""
+        from types import SimpleNamespace
+
+        self.watch._stops_at_outage = False
+        numbers = range(self.n_finished, self.n_finished + len(X))
+        plan = Plan(numbers, np.array(X), np.array(streams), [None] * len(X))
+        if self.checkpoint is not None:
+            for run in self.checkpoint.runs(numbers.start, numbers.stop):
+                plan.outcomes[run.number - numbers.start] = run.outcome
+        results = self.complete(plan, lambda x: x)
+        return [
+            SimpleNamespace(y=y, gradient=results.outcome(i).gradients.get("y"))
+            for i, y in enumerate(results.y)
+        ]
+
+    def experiment(
+        self, points: Any, replications: Any, *, common: bool, like: Any
+    ) -> Any:
+        """Return every run that has finished."""
+        results = self.results()
+        X = like_table(results.X[~results.failed], like)
+        return results.experiment(X, points, common=common)
+
+    # END BRIDGE

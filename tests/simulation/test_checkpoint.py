@@ -13,7 +13,6 @@ from numpy.testing import assert_array_equal
 
 from sklearn_shape.simulation import (
     FailedRunWarning,
-    Runner,
     _checkpoint,
     run_experiment,
 )
@@ -79,10 +78,8 @@ def test_without_a_seed_an_experiment_goes_on_with_its_own(path, seed):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"X": X[::-1]}, "its design is"),
-        ({"X": np.nextafter(X, 9)}, "its design is"),
-        ({"n_replications": 3}, "its n_replications is 2, and this one's is 3"),
-        ({"n_replications": [2, 2, 1]}, "its n_replications is"),
+        ({"X": X[::-1]}, "its design has x = .0.0, 1.0. in row 0, and X has not"),
+        ({"X": X[:2]}, "its design has x = .* in row 2"),
         ({"common_random_numbers": True}, "its common_random_numbers is false"),
         ({"random_state": 1}, "its seed is 0, and this one's is 1"),
     ],
@@ -94,22 +91,45 @@ def test_the_checkpoint_of_another_experiment_is_refused(path, options, message)
     assert_same_runs(run(never, path), runs)
 
 
-def test_a_job_of_many_batches_is_replayed_until_it_strays(path):
-    def search(simulator, step=0.5, kind="search"):
-        with Runner(simulator, {"kind": kind}, n_runs=6, checkpoint=path) as runner:
-            points = X[:2]
-            for batch in range(3):
-                outcomes = runner.run(points, [[batch], [batch]])
-                points = points - step * np.array([o.gradient for o in outcomes])
-            return runner.experiment(range(6), [0, 0, 1, 1, 2, 2], common=True, like=X)
+@pytest.mark.parametrize("common", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_replications": 3},
+        {"n_replications": [1, 4, 2]},
+        {"X": np.vstack([X, X[:1], [[5, 5]]])},
+    ],
+)
+def test_a_larger_experiment_makes_only_the_runs_that_are_new(path, common, options):
+    calls = []
 
-    whole = search(bowl)
-    execute(path, "DELETE FROM runs WHERE number > 2")
-    assert_same_runs(search(bowl), whole)
-    with pytest.raises(ValueError, match="runs.db belongs to another job: its run 2"):
-        search(never, step=0.4)
-    with pytest.raises(ValueError, match='its kind is "search"'):
-        run(never, path)
+    def counted(x, rng):
+        calls.append(x)
+        return bowl(x, rng)
+
+    options = {"common_random_numbers": common, **options}
+    run(bowl, path, common_random_numbers=common)
+    whole = run(bowl, None, **options)
+    assert_same_runs(run(counted, path, **options), whole)
+    n_kept = 5 if options.get("n_replications") == [1, 4, 2] else 6
+    assert len(calls) == len(whole.y) - n_kept
+    assert_same_runs(run(never, path, **options), whole)
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_a_design_that_differs_in_its_last_digit_goes_on(path, common):
+    first = run(bowl, path, common_random_numbers=common)
+    again = run(never, path, X=np.nextafter(X, 9), common_random_numbers=common)
+    assert_array_equal(again.y, first.y)
+    with pytest.raises(ValueError, match="its design has x = "):
+        run(never, path, X=X * (1 + 1e-9), common_random_numbers=common)
+
+
+def test_an_experiment_of_format_1_takes_more_replications(path):
+    shutil.copy(FIXTURES / "1.sqlite", path)
+    with pytest.warns(FailedRunWarning):
+        runs = run(lambda x, rng: 7, path, n_replications=3)
+    assert runs.y.tolist() == [0, 0, 7, 0.1 + 0.2, 0.1 + 0.2, 7, 7]
 
 
 def test_a_checkpoint_in_use_is_refused_within_one_process_too(path):

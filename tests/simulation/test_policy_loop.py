@@ -18,7 +18,7 @@ from sklearn_shape import (
 from sklearn_shape.simulation import (
     LogisticMarket,
     PolicyHistory,
-    _policy_loop,
+    _runner,
     run_policy,
 )
 
@@ -222,6 +222,6 @@ def test_a_budget_of_zero_runs_nothing():
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_progress_bar_counts_the_runs(progress, monkeypatch, capsys):
-    monkeypatch.setattr(_policy_loop, "_BAR_DELAY", 0)
+    monkeypatch.setattr(_runner, "_BAR_DELAY", 0)
     run_policy(PricingPolicy(**SHOP), LogisticMarket(), budget=3, progress=progress)
     assert ("3/3" in capsys.readouterr().err) == progress
