@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import SearchSpace, as_table, fitted_names
+from sklearn_shape.data._pipelines import final_input, final_model
 
 
 class FittedFunction:
@@ -33,12 +33,12 @@ class FittedFunction:
                 "variance. Wrap it in CalibratedClassifierCV."
             )
         self._estimator, self.space = estimator, space
-        self._transformers, self._model = _unwrap(estimator)
+        self._model = final_model(estimator)
         self._fitted_names = fitted_names(estimator)
         default = [f"x{column}" for column in range(len(space.low))]
         self.names = space.names or self._fitted_names or default
         self._order = self._match_columns()
-        if not self._transformers:
+        if self._model is getattr(estimator, "best_estimator_", estimator):
             self._refuse_ranges_of_levels()
 
     @property
@@ -65,9 +65,7 @@ class FittedFunction:
 
     def draws(self, points: FloatArray, n_draws: int, seed: int) -> FloatArray:
         """Return posterior draws, of shape (n_draws, n_outputs, n_points)."""
-        X = self._table(points)
-        for transformer in self._transformers:
-            X = transformer.transform(X)
+        X = final_input(self._estimator, self._table(points))
         draws = self._model.sample_y(X, n_samples=n_draws, random_state=seed)
         return np.reshape(draws, (len(points), -1, n_draws)).T
 
@@ -112,14 +110,3 @@ class FittedFunction:
         rows = [list(setting.values()) for setting in space.dicts(points)]
         has_text = np.array(rows[0]).dtype.kind not in "biuf"
         return np.array(rows, dtype=object if has_text else float)
-
-
-def _unwrap(estimator: Any) -> tuple[list[Any], Any]:
-    """Return the transformers that precede the model in pipelines and searches."""
-    if hasattr(estimator, "best_estimator_"):
-        return _unwrap(estimator.best_estimator_)
-    if not isinstance(estimator, Pipeline):
-        return [], estimator
-    *steps, last = (step for _, step in estimator.steps)
-    inner, model = _unwrap(last)
-    return [step for step in steps if hasattr(step, "transform")] + inner, model
