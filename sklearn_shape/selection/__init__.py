@@ -11,6 +11,7 @@ Read in this order.
    a run by `_improvement`, and several runs by `_batches`.
 """
 
+from sklearn_shape.selection._driver import EliminationProcedure as EliminationProcedure
 from sklearn_shape.selection._indifference_zone import IndifferenceZonePolicy
 from sklearn_shape.selection._knowledge_gradient import KnowledgeGradientPolicy
 from sklearn_shape.selection._linear_loss import LinearLossPolicy

@@ -15,6 +15,8 @@ For independent outputs of one variance, and θ = 1, this is nearly the rule of 
 (2006). benchmarks/selection_confidence.py measures the rule as a whole.
 """
 
+import math
+
 import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray
@@ -50,7 +52,7 @@ def find_survivors(
         K, the number at the start.
     """
     n_runs, size = outputs.shape
-    if size == 1 or _may_hide_rare_events(outputs, delta, confidence):
+    if size == 1 or n_runs < runs_to_rule_out_events(outputs, delta, confidence):
         return np.ones(size, dtype=bool)
     # Taking out what a joint run's outputs share changes no difference, and keeps an
     # offset or common noise from cancelling the digits of their variances.
@@ -91,11 +93,14 @@ def _evidence(
         return np.exp(np.minimum(h, tempered))
 
 
-def _may_hide_rare_events(outputs: FloatArray, delta: float, confidence: float) -> bool:
-    """Tell whether outputs that are all 0, or all 1, could have chances δ apart."""
-    return bool(
-        delta < 1
-        and abs(outputs[0, 0]) in (0, 1)
-        and (1 - delta) ** len(outputs) > 1 - confidence
-        and (outputs == outputs[0, 0]).all()
-    )
+def runs_to_rule_out_events(
+    outputs: FloatArray, delta: float, confidence: float
+) -> int:
+    """Return after how many runs outputs that are all 0, or all 1, count as a tie.
+
+    Until then they may be events whose chances lie δ apart. Other outputs need none.
+    """
+    first = outputs.flat[0]
+    if delta >= 1 or abs(first) not in (0, 1) or (outputs != first).any():
+        return 0
+    return math.ceil(math.log1p(-confidence) / math.log1p(-delta))

@@ -10,6 +10,7 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import check_integer, check_number
 from sklearn_shape.selection._batches import fill_up, in_rounds
+from sklearn_shape.selection._elimination import runs_to_rule_out_events
 from sklearn_shape.selection._elimination_state import (
     Elimination,
     EliminationState,
@@ -193,6 +194,17 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
         due = in_rounds(self._sampling_scores(state).astype(np.int64))
         survivors = np.flatnonzero(_is_survivor(state))
         return fill_up(due, survivors, n_runs or len(due) or 1)
+
+    def _status(self) -> str:
+        state = self._current_state()
+        survivors = _standing(state).survivors
+        status = f"{len(survivors):,} of {len(state.places):,} left"
+        runs, terms = state.runs.take(survivors), self._guarantee()
+        if terms.delta is not None and not runs.squares.any():
+            n_runs = runs_to_rule_out_events(runs.means, terms.delta, terms.confidence)
+            if n_runs > runs.counts.min():
+                status += f"; no event yet, which takes {n_runs:,} runs each to trust"
+        return status
 
     def _best(self, state: PolicyState) -> int:
         # Sample means over unequal numbers of joint runs would compare unlike days.

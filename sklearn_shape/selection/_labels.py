@@ -68,6 +68,13 @@ class Labels:
         is_same = all(a is b for a, b in zip(columns, self.columns, strict=True))
         return self if is_same else Labels(tuple(columns))
 
+    def continues(self, earlier: "Labels") -> bool:
+        """Return whether every float stands for what it did in `earlier`."""
+        return self._codes.keys() == earlier._codes.keys() and all(
+            known.items() <= self._codes[j].items()
+            for j, known in earlier._codes.items()
+        )
+
     def encode(self, cells: Cells, table: Any, name: str) -> FloatArray:
         """Return the `cells` of `table` as floats, with -1 for an unknown label."""
         rows, names = np.empty(cells.shape), column_names(table)

@@ -31,6 +31,7 @@ from sklearn_shape.selection._alternatives import (
     lists_exactly,
     refuse_other_columns,
 )
+from sklearn_shape.selection._driver import SelectionDriver
 from sklearn_shape.selection._labels import find_labels
 from sklearn_shape.selection._policy_state import PolicyState, first_state
 from sklearn_shape.selection._prior import refuse_huge_outputs
@@ -215,6 +216,15 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")
+
+    def _driver(self, contexts: ArrayLike | None, budget: int) -> SelectionDriver:
+        if contexts is not None:
+            raise ValueError("contexts are for a pricing policy; a selection has none.")
+        return SelectionDriver(self)
+
+    def _status(self) -> str:
+        """Return a few words for a progress bar."""
+        return ""
 
     def _best(self, state: PolicyState) -> int:
         """Return the position of the recommendation among those on offer."""

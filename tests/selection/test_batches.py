@@ -14,6 +14,7 @@ from sklearn_shape import (
     SelectionPrior,
 )
 from sklearn_shape.selection._belief import Belief
+from sklearn_shape.simulation import run_policy
 from tests.selection._helpers import POLICIES, each_policy, history, random_prior
 
 ALL = {
@@ -102,3 +103,13 @@ def test_a_batch_of_linear_loss_is_joint_runs_of_its_subset():
     assert places(policy.suggest(9)).tolist() == [0, 1] * 4 + [0]
     policy.partial_fit([[0]], [1.0], replication=[0])
     assert places(policy.suggest(3)).tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["linear_loss", "zone"])
+def test_run_policy_never_splits_a_joint_run_between_batches(name):
+    policy = ALL[name](alternatives=range(3))
+    history = run_policy(
+        policy, lambda x, rng: rng.normal(), budget=9, batch_size=4, progress=False
+    )
+    assert (np.ptp(history.y.reshape(3, 3), axis=1) == 0).all()
+    assert len(set(history.y)) == 3

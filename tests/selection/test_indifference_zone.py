@@ -141,8 +141,13 @@ def test_no_event_yet_does_not_pass_for_a_tie_of_chances():
     outputs = np.zeros((400, 3))
     outputs[40::15, 2] = 1
     assert play(outputs, delta=0.05).recommend() == 2
-    n_runs = play(outputs[:, :2], delta=0.05).counts_[0]
-    assert 0.04 < 0.95**n_runs <= 0.05
+
+
+@pytest.mark.parametrize("maximize", [True, False])
+@pytest.mark.parametrize("output", [0, 1])
+def test_exact_ties_at_zero_or_one_end_when_an_event_would_have_come(output, maximize):
+    policy = play(np.full((400, 2), output), delta=0.05, maximize=maximize)
+    assert 0.04 < 0.95 ** policy.counts_[0] <= 0.05
 
 
 def test_leaving_out_trailing_rivals_only_keeps_more(monkeypatch):

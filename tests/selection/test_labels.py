@@ -189,3 +189,43 @@ def test_text_among_unlisted_numbers_is_taken_for_a_typing_error():
         OCBAPolicy().fit([[1.0], ["1,5"]], [1, 2])
     with pytest.raises(ValueError, match="holds labels, but the policy has learned"):
         OCBAPolicy().fit([[1.0]], [1]).set_params(alternatives=NAMES).suggest()
+
+
+@each_kind
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_run_policy_makes_the_same_runs_of_labels_and_hands_them_over(make, batch_size):
+    def run(alternatives, position):
+        def simulator(x, rng):
+            return rng.normal(position(x) == 1, 2)
+
+        policy = make(alternatives=alternatives)
+        options = {"batch_size": batch_size, "random_state": 0, "progress": False}
+        return run_policy(policy, simulator, budget=20, **options)
+
+    plain, labelled = run(range(3), lambda x: x[0]), run(DICTS, DICTS.index)
+    assert_array_equal(labelled.y, plain.y)
+    assert labelled.X[:, 0].tolist() == [DICTS[int(x)] for x in plain.X[:, 0]]
+    assert_array_equal(
+        labelled.regret(lambda X: [DICTS.index(x) for x in X[:, 0]]),
+        plain.regret(lambda X: X[:, 0]),
+    )
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_run_policy_hands_over_a_row_with_labels_by_name(listed, tmp_path):
+    table, seen = PLAIN["pandas"], []
+
+    def run(budget, **options):
+        def simulator(row, rng):
+            seen.append(row)
+            return rng.normal()
+
+        policy = OCBAPolicy(alternatives=table if listed else None).fit(
+            table, [1, 2, 3]
+        )
+        return run_policy(policy, simulator, budget=budget, random_state=0, **options)
+
+    run(5, checkpoint=tmp_path / "runs")
+    assert seen[:3] == table.to_dict("records")
+    assert run(9, checkpoint=tmp_path / "runs").X.tolist() == run(9).X.tolist()
+    assert len(seen) == 18
