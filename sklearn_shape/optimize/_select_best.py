@@ -13,12 +13,12 @@ from sklearn_shape.data import check_flag, check_integer, check_number, column_n
 from sklearn_shape.selection import EliminationProcedure, IndifferenceZonePolicy
 from sklearn_shape.simulation import (
     Experiment,
+    FixedDesign,
     Runner,
     UserSimulator,
     ask_and_tell,
+    take_rows,
 )
-from sklearn_shape.simulation._concatenation import take_rows
-from sklearn_shape.simulation._design import FixedDesign
 
 
 def select_best(

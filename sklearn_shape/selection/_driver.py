@@ -22,9 +22,9 @@ from sklearn_shape.simulation import (
     Procedure,
     Results,
     Run,
+    SelectionGoal,
     count_repeats,
 )
-from sklearn_shape.simulation._goals import Goal, SelectionGoal
 
 
 class SelectionDriver(Driver):
@@ -70,7 +70,7 @@ class SelectionDriver(Driver):
     def recommend(self) -> ArrayLike:
         return self._encode(self.policy.recommend())
 
-    def goal(self) -> Goal:
+    def goal(self) -> Any:
         if not self.policy.__sklearn_is_fitted__() or self.labels is None:
             return super().goal()
         return SelectionGoal(self.policy._current_state().rows, self.policy._sign() > 0)
