@@ -13,7 +13,7 @@ from sklearn_shape.data import (
     frame_library,
     like_table,
 )
-from sklearn_shape.simulation import Driver, PricingGoal, Run
+from sklearn_shape.simulation import Driver, Outcome, PricingGoal, Run
 
 
 class PricingDriver(Driver):
@@ -44,16 +44,25 @@ class PricingDriver(Driver):
         self.features = features
 
     def suggest(self, index: int) -> FloatArray:
-        customer = self.features[index]
-        n_draws = self._n_draws(index)
+        return self.suggest_batch(index, 1)
+
+    def suggest_batch(self, index: int, n_runs: int) -> FloatArray:
+        """Quote to the next customers, each with the draw that it would have alone."""
+        customers, n_draws = self.features[index : index + n_runs], self._n_draws(index)
         self.policy._skip_to_draw(n_draws)
         try:
-            price = self.policy.suggest(customer[None] if len(customer) else None)
+            prices = [
+                self.policy.suggest(row[None] if len(row) else None)[0]
+                for row in customers
+            ]
         finally:
             self.policy._skip_to_draw(n_draws)
-        return np.insert(customer, self.column, price)[None]
+        return np.insert(customers, self.column, prices, axis=1)
 
-    def learn(self, index: int, run: Run, gradient: FloatArray | None) -> None:
+    def learn_failure(self, index: int, x: FloatArray) -> None:
+        self.policy._skip_to_draw(self._n_draws(index) + 1)
+
+    def learn(self, index: int, run: Run, outcome: Outcome) -> None:
         X, n_learned, n_draws = run.x[None], self.n_learned(), self._n_draws(index)
         if not n_learned:  # The first call records the names.
             X = as_table(X, self.names, self.library)

@@ -25,8 +25,8 @@ from sklearn_shape.data import (
     find_classes,
     find_positives,
     fitted_names,
+    warn_of_far_inputs,
 )
-from sklearn_shape.data._far_inputs import warn_of_far_inputs
 from sklearn_shape.pricing._coefficient_belief import (
     Belief,
     predictive_log_odds,

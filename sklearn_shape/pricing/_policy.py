@@ -73,8 +73,9 @@ class PricingPolicy(LogisticLearner):
         One variance for all coefficients, one for each, or a positive definite
         matrix. By default the prior suits any units, as the classifier's does. It also
         takes ``prices`` as a hint: the middle one wins half the time, and the logit
-        falls by 8 ± 4 from the lowest to the highest. A first history that covers under
-        half of that range, and shows the price's effect by itself, overrules the hint.
+        falls by 8 ± 4 from the lowest to the highest. A first history of 30 outcomes
+        or more overrules the hint if it covers under half of that range, and shows the
+        price's effect by itself.
     update : {"ep", "adf", "kl", "jaakkola_jordan"}, default="ep"
         As for :class:`BayesianLogisticClassifier`.
     random_state : int, Generator or RandomState, default=None
@@ -224,9 +225,8 @@ class PricingPolicy(LogisticLearner):
         # The hint's slope is as sure as the list is wide. Beside a history that spans
         # the list it weighs as a few outcomes, but it would outweigh a narrow one.
         column = self._find_price(X.shape[1])
-        if self._takes_hint and 0 < 2 * np.ptp(X[:, column]) < np.ptp(
-            self._allowed_prices()
-        ):
+        is_record = self._takes_hint and len(X) >= SETTLED
+        if is_record and 0 < 2 * np.ptp(X[:, column]) < np.ptp(self._allowed_prices()):
             prior = build_prior(X[0], self.prior_mean, None, fit_intercept=True)
             own, converged = learn(prior, X, won, update)
             if _shows_slope(own, column + 1, np.abs(X[:, column]).max()):
@@ -369,7 +369,7 @@ def _shows_slope(posterior: Posterior, index: int, highest_price: float) -> bool
     The size must be as sure as the hint of a list from zero to the highest price seen.
     """
     error = np.sqrt(posterior.belief.covariance()[index, index])
-    is_sure = posterior.n_outcomes >= SETTLED and error * highest_price < _FALL_STD
+    is_sure = error * highest_price < _FALL_STD
     return bool(is_sure or abs(posterior.belief.mean()[index]) > 2 * error)
 
 
