@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import (
@@ -18,6 +17,7 @@ from sklearn_shape.data import (
     pool_ties,
 )
 from sklearn_shape.plotting._axes import axes_or_new, label_axes
+from sklearn_shape.plotting._bands import fill_band, mean_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +46,8 @@ class SurfaceDisplay:
         The data's gradients.
     feature_names : sequence of str, default=None
         The labels of the axes.
+    interval : ndarray of shape (*response.shape, 2), default=None
+        The band's lower and upper ends, where it is not ``response ± margin``.
 
     Attributes
     ----------
@@ -81,14 +83,18 @@ class SurfaceDisplay:
         y: FloatArray | None = None,
         gradients: FloatArray | None = None,
         feature_names: Sequence[str] | None = None,
+        interval: FloatArray | None = None,
     ) -> None:
         self.grid = grid
         self.response = response
+        if margin is None and interval is not None:
+            margin = (interval[..., 1] - interval[..., 0]) / 2
         self.margin = margin
         self.X = X
         self.y = y
         self.gradients = gradients
         self.feature_names = feature_names
+        self.interval = interval
 
     @classmethod
     def from_estimator(
@@ -116,8 +122,8 @@ class SurfaceDisplay:
         gradients : array-like of the shape of X, default=None
             Observed gradients, drawn as ticks at the data.
         confidence : float, default=None
-            The level of an uncertainty band, such as 0.95. The estimator's
-            ``predict`` must take ``return_std``.
+            The level of an uncertainty band, such as 0.95. The estimator must have
+            ``predict_interval``, or a ``predict`` that takes ``return_std``.
         grid_resolution : int, default=200
             The number of predictions along each column.
         ax : matplotlib Axes, default=None
@@ -143,11 +149,13 @@ class SurfaceDisplay:
         grid = [_span(column, size) for column in points.T]
         mesh = np.stack(np.meshgrid(*grid, indexing="ij"), axis=-1)
         queries = like_table(mesh.reshape(-1, len(grid)), X)
-        response, margin = _predict(estimator, queries, confidence)
+        shape, interval = mesh.shape[:-1], None
+        if confidence is not None:
+            interval = _interval(estimator, queries, confidence).reshape(*shape, 2)
         return cls(
             grid=grid,
-            response=response.reshape(mesh.shape[:-1]),
-            margin=None if margin is None else margin.reshape(mesh.shape[:-1]),
+            response=np.reshape(estimator.predict(queries), shape),
+            interval=interval,
             X=points,
             y=responses,
             gradients=slopes,
@@ -175,15 +183,12 @@ class SurfaceDisplay:
 
     def _plot_curve(self, kwargs: dict[str, Any]) -> None:
         (self.surface_,) = self.ax_.plot(self.grid[0], self.response, **kwargs)
-        if self.margin is not None:
-            self.band_ = self.ax_.fill_between(
-                self.grid[0],
-                self.response - self.margin,
-                self.response + self.margin,
-                color=self.surface_.get_color(),
-                alpha=0.2,
-                linewidth=0,
-            )
+        interval = self.interval
+        if interval is None and self.margin is not None:
+            interval = self.response[:, None] + np.outer(self.margin, [-1, 1])
+        if interval is not None:
+            color = self.surface_.get_color()
+            self.band_ = fill_band(self.ax_, self.grid[0], interval, color)
         if self.X is not None and self.y is not None:
             self.scatter_ = self.ax_.scatter(
                 self.X[:, 0], self.y, s=12, color="0.4", alpha=0.6, linewidths=0
@@ -193,7 +198,7 @@ class SurfaceDisplay:
         kwargs = {"levels": 12, **kwargs}
         self.surface_ = self.ax_.contourf(*self.grid, self.response.T, **kwargs)
         self.figure_.colorbar(self.surface_, ax=self.ax_, label="response")
-        if self.margin is not None:
+        if self.margin is not None and np.isfinite(self.margin).any():
             self.band_ = self.ax_.contour(
                 *self.grid, self.margin.T, levels=4, colors="white", linewidths=0.7
             )
@@ -251,19 +256,11 @@ def _span(column: FloatArray, size: int) -> FloatArray:
     return np.linspace(column.min() - padding, column.max() + padding, size)
 
 
-def _predict(
-    estimator: Any, queries: Any, confidence: float | None
-) -> tuple[FloatArray, FloatArray | None]:
-    if confidence is None:
-        return np.asarray(estimator.predict(queries)), None
+def _interval(estimator: Any, queries: Any, confidence: float) -> FloatArray:
     level = check_number(confidence, "confidence", above=0, below=1)
-    try:
-        mean, deviation = estimator.predict(queries, return_std=True)
-    except TypeError as error:
-        if "return_std" not in str(error):
-            raise
+    if (interval := mean_interval(estimator, queries, level)) is None:
         raise ValueError(
-            f"confidence needs predict(X, return_std=True), which "
-            f"{type(estimator).__name__} does not offer."
-        ) from error
-    return mean, ndtri((1 + level) / 2) * deviation
+            "confidence needs predict_interval or predict(X, return_std=True), and "
+            f"{type(estimator).__name__} offers neither."
+        )
+    return interval

@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler
 
 from sklearn_shape import IsotonicGLS
 from sklearn_shape.plotting import SurfaceDisplay
@@ -47,6 +49,27 @@ def test_the_band_is_the_normal_interval(columns):
     assert display.band_ in display.ax_.get_children()
 
 
+@pytest.mark.parametrize("columns", [1, 2])
+def test_an_exact_fits_band_is_its_interval_also_behind_a_scaler(columns):
+    inputs = X[:, :columns]
+    model = IsotonicGLS().fit(inputs, y, noise_variance=1.0)
+    piped = make_pipeline(MinMaxScaler(), IsotonicGLS())
+    piped.fit(inputs, y, isotonicgls__noise_variance=1.0)
+    display = SurfaceDisplay.from_estimator(piped, inputs, confidence=0.9)
+    corner = model.predict_interval([inputs.min(axis=0)], 0.9)
+    assert_allclose(display.interval.reshape(-1, 2)[:1], corner)
+    assert display.band_ in display.ax_.get_children()
+
+
+def test_an_infinite_end_runs_off_the_axes_and_does_not_stretch_them():
+    model = IsotonicGLS().fit([[0], [1]], [0, 10], noise_variance=1.0)
+    display = SurfaceDisplay.from_estimator(model, [[-1], [2]], confidence=0.95)
+    bottom, top = display.ax_.get_ylim()
+    heights = display.band_.get_paths()[0].vertices[:, 1]
+    assert heights.min() < -5 < bottom < -1.6
+    assert heights.max() > 15 > top > 11.6
+
+
 def test_ticks_show_each_points_mean_slope():
     model = LinearRegression().fit(X[:, :1], y)
     ticks = SurfaceDisplay.from_estimator(
@@ -65,5 +88,5 @@ def test_arrows_are_square_to_the_contours_as_drawn():
 def test_what_cannot_be_drawn_is_named():
     with pytest.raises(ValueError, match="X has 3 features, but a display shows"):
         SurfaceDisplay.from_estimator(None, np.eye(3))
-    with pytest.raises(ValueError, match="confidence needs.*IsotonicGLS"):
-        SurfaceDisplay.from_estimator(IsotonicGLS().fit(X, y), X, confidence=0.9)
+    with pytest.raises(ValueError, match="confidence needs.*LinearRegression"):
+        SurfaceDisplay.from_estimator(LinearRegression().fit(X, y), X, confidence=0.9)
