@@ -36,8 +36,10 @@ LARGE = [
     ("2-D grid", 1000**2, 2, "grid"),
     ("3-D grid", 100**3, 3, "grid"),
     ("Scattered, 2-D", 200_000, 2, "scattered"),
+    ("Scattered, 3-D", 50_000, 3, "scattered"),
     ("Scattered, 5-D", 20_000, 5, "scattered"),
 ]
+LARGEST = [("Scattered, 3-D", 500_000, 3, "scattered")]
 # Each as a function of the sum of three columns.
 RESPONSES = {
     "The sum": lambda total: total,
@@ -58,15 +60,19 @@ def run(options):
     yield Table(
         "At scale: ``fit``, then ``predict`` on as many new rows",
         ["Problem", "n", "fit (s)", "Growth", "predict (s)", "Growth", "GB"],
-        [_scale(name, size // shrink, *rest) for name, size, *rest in LARGE],
+        [_scale(name, size // shrink, *rest) for name, size, *rest in LARGE + LARGEST],
         "Growth is the time over that at a tenth of the size, which for the 3-D grid "
         "is 46³.",
     )
-    side = 6 if options.quick else 46
+    side, n_scattered = (6, 200) if options.quick else (46, 20_000)
+    designs = [(side**3, "grid"), (n_scattered, "scattered")]
     yield Table(
-        f"Other responses on a {side}³ grid, under the same noise",
-        ["Response", "fit (s)"],
-        [[name, _time_response(side**3, shape)] for name, shape in RESPONSES.items()],
+        "Seconds to fit other responses in three columns, under the same noise",
+        ["Response", f"{side}³ grid", f"{n_scattered:,} scattered"],
+        [
+            [name, *(_time_response(*design, shape) for design in designs)]
+            for name, shape in RESPONSES.items()
+        ],
     )
     yield Table(
         "Wall time of ``fit`` with two threads, the least of three",
@@ -112,8 +118,8 @@ def _scale(name, size, n_columns, kind):
     return [name, len(queries), *figures]
 
 
-def _time_response(size, shape):
-    X, y, _ = _problem(size, 3, "grid")
+def _time_response(size, kind, shape):
+    X, y, _ = _problem(size, 3, kind)
     total = X.sum(axis=1)
     return _least_time(IsotonicGLS(), X, y - total + shape(total), time.process_time)
 

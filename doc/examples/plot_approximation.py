@@ -3,8 +3,8 @@ Correcting a formula with short runs
 ====================================
 
 On the left, the heavy-traffic formula for a queue's wait has the right shape and the
-wrong level, and short runs correct it. On the right, what two rules gain or lose at a
-single point, as the formula's bias grows.
+wrong level, and short runs correct it, with a 95% band. On the right, what two rules
+gain or lose at a single point, as the formula's bias grows.
 """
 
 import matplotlib.pyplot as plt
@@ -29,7 +29,9 @@ model = runs.fit(
 
 grid = np.linspace(1.15, 1.5, 100)[:, None]
 left.set(xlabel="service rate", ylabel="mean wait")
-SurfaceDisplay.from_estimator(model, rates, runs.summarize().y, ax=left, label="blend")
+SurfaceDisplay.from_estimator(
+    model, rates, runs.summarize().y, confidence=0.95, ax=left, label="blend"
+)
 left.plot(grid, heavy_traffic(grid), "C1", label="formula")
 left.plot(grid, queue.true_mean(grid), "k--", linewidth=1, label="truth")
 left.legend()

@@ -4,7 +4,8 @@ A monotone curve and a monotone surface
 
 On the left, one short run at each of 40 service rates estimates a queue's mean wait.
 The wait must fall as the server speeds up, and that alone removes much of the noise.
-On the right, a response rises with one column and falls with the other.
+The band is a 95% interval for the mean. On the right, a response rises with one
+column and falls with the other.
 """
 
 import matplotlib.pyplot as plt
@@ -22,7 +23,9 @@ runs = queue.sample(rates, random_state=0)
 curve = IsotonicGLS(increasing=False).fit(rates, runs.y)
 
 left.set(xlabel="service rate", ylabel="mean wait")
-SurfaceDisplay.from_estimator(curve, rates, runs.y, ax=left, label="isotonic fit")
+SurfaceDisplay.from_estimator(
+    curve, rates, runs.y, confidence=0.95, ax=left, label="isotonic fit"
+)
 left.plot(rates, queue.true_mean(rates), "k--", linewidth=1, label="truth")
 left.legend()
 

@@ -92,9 +92,9 @@ class _Process:
         level = (ones * rotated) @ precisions * level_variance
         residuals = rotated[:, None] - np.outer(ones, level)
         deviance = (precisions * residuals**2 - np.log(precisions)).sum(axis=0)
-        # The prior is flat in τ. One that is flat in its logarithm would favour no
-        # bias at all (Gelman, 2006).
-        log_weights = (np.log(level_variance) - deviance) / 2 + np.log(_DEVIATIONS)
+        # A prior that is flat in τ makes the limits too wide, and one that is flat in
+        # its logarithm too narrow (Gelman, 2006). This one is flat in its square root.
+        log_weights = (np.log(level_variance * _DEVIATIONS) - deviance) / 2
         gains = precisions * _DEVIATIONS**2
         return cls(
             length, vectors, gains, ones, residuals, level, level_variance, log_weights

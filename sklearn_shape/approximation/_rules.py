@@ -82,15 +82,15 @@ def _posterior(gaps: FloatArray, noise: Noise, bias: float, bias_std: float) -> 
     corrections = -(weights * gaps + (1 - weights) * bias)
     if noise.is_shared:
         total = noise.plus_diagonal(np.full((len(gaps), 1), bias_std**2))
-        pulls = noise.multiply(total.solve((gaps - bias)[:, None, None]))
-        corrections = pulls[:, 0, 0] - gaps
+        errors = noise.multiply(total.solve((gaps - bias)[:, None, None]))
+        corrections = errors[:, 0, 0] - gaps
     return Blend(weights, corrections, bias, bias_std)
 
 
 def _estimate_bias(gaps: FloatArray, noise: Noise) -> tuple[float, float]:
-    """Estimate the mean and spread of the points' biases (Paule and Mandel, 1982).
+    """Estimate the biases' mean and standard deviation (Paule and Mandel, 1982).
 
-    The spread is that at which the gaps scatter exactly as much as they should.
+    The latter is that at which the gaps scatter exactly as much as they should.
     """
     center, scale = gaps.mean(), gaps.std()
     if scale == 0:
@@ -99,15 +99,17 @@ def _estimate_bias(gaps: FloatArray, noise: Noise) -> tuple[float, float]:
     noise = noise.in_units(np.array([scale]))
     blocks = np.maximum(noise.blocks, _EXACT)
 
-    def fit(spread: float) -> tuple[float, float]:
+    def fit(bias_std: float) -> tuple[float, float]:
         """Return the gaps' best mean, and their whitened squares about it."""
-        ones, white = replace(noise, blocks=blocks + spread**2).whiten(columns)[:, 0].T
+        ones, white = (
+            replace(noise, blocks=blocks + bias_std**2).whiten(columns)[:, 0].T
+        )
         mean = ones @ white / (ones @ ones)
         return mean, np.square(white - mean * ones).sum()
 
-    def excess(spread: float) -> float:
-        return fit(spread)[1] - (len(gaps) - 1)
+    def excess(bias_std: float) -> float:
+        return fit(bias_std)[1] - (len(gaps) - 1)
 
-    # At a spread of 2 the sum is at most a quarter of the number of gaps.
-    spread = optimize.brentq(excess, 0, 2, xtol=1e-14) if excess(0) > 0 else 0.0
-    return float(center + scale * fit(spread)[0]), float(scale * spread)
+    # At a bias_std of 2 the sum is at most a quarter of the number of gaps.
+    bias_std = optimize.brentq(excess, 0, 2, xtol=1e-14) if excess(0) > 0 else 0.0
+    return float(center + scale * fit(bias_std)[0]), float(scale * bias_std)

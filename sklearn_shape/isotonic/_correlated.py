@@ -1,13 +1,13 @@
 """Isotonic least squares with correlated noise: minimise (y − z)ᵀ Γ⁻¹ (y − z).
 
 A primal active-set method over blocks of tied nodes. Each round splits every block that
-the gradient pulls apart, then moves the blocks toward their best values, merging those
+the gradient draws apart, then moves the blocks toward their best values, merging those
 that meet. The objective falls in every round, so the method ends at the optimum, with
 exactly flat blocks. Working on blocks, not on single edges, it is not slowed by the
 many redundant edges within a block.
 
-Γ is `covariance` and Γ⁻¹ is `precision`; `pulls` is Γ⁻¹(y − z). A node of zero variance
-is fixed, and each bound is one more such node.
+Γ is `covariance` and Γ⁻¹ is `precision`; `scores` is Γ⁻¹(y − z). A node of zero
+variance is fixed, and each bound is one more such node.
 """
 
 import numpy as np
@@ -26,6 +26,7 @@ from sklearn_shape.numerics import (
     try_cholesky,
 )
 
+# Guards against a cycle of rounding errors, under a nearly singular covariance.
 MAX_ROUNDS = 1000
 # The least share of a row's variance that the rows before it may leave unexplained.
 _SINGULAR = 1e-11
@@ -45,20 +46,20 @@ def solve_correlated(
         return Solution(start, 0.0)
     precision = _precision(covariance, noisy)
     values, edges = _add_bounds(start, edges, bounds)
-    # Dividing a pull by this turns it into a distance, in y's units.
-    stiffness = np.full(len(values), np.inf)
-    stiffness[noisy] = [linalg.blas.dasum(row) for row in precision]
-    fixed = np.isinf(stiffness)
+    # Dividing a score by this turns it into a distance, in y's units.
+    row_norms = np.full(len(values), np.inf)
+    row_norms[noisy] = [linalg.blas.dasum(row) for row in precision]
+    fixed = np.isinf(row_norms)
 
     values, labels = _tie(values, edges, fixed)
-    pulls = np.zeros(len(values))
+    scores = np.zeros(len(values))
     n_settled = -1  # the first round starts from values that are not yet stationary
     for _ in range(MAX_ROUNDS):
-        pulls[noisy] = precision @ (y[noisy] - values[noisy])
+        scores[noisy] = precision @ (y[noisy] - values[noisy])
         margin = rounding_margin(np.concatenate([y, values[noisy]]))
-        parts = _split(labels, edges, pulls / stiffness, stiffness, margin, threads)
-        spread = _block_covariance(precision, parts, fixed)
-        moved = _descend(values, parts, edges, spread, pulls)
+        parts = _split(labels, edges, scores / row_norms, row_norms, margin, threads)
+        of_blocks = _block_covariance(precision, parts, fixed)
+        moved = _descend(values, parts, edges, of_blocks, scores)
         step = np.abs(moved - values).max()
         values, new_labels = _tie(moved, edges, fixed)
         n_settled = n_settled + 1 if np.array_equal(labels, new_labels) else 0
@@ -124,14 +125,14 @@ def _split(
     labels: IntArray,
     edges: np.ndarray,
     distances: FloatArray,
-    stiffness: FloatArray,
+    row_norms: FloatArray,
     margin: float,
     threads: Threads,
 ) -> IntArray:
     """Give a new label to the upper part of each block that would gain by rising."""
     from sklearn_shape.isotonic._block_loops import spread_levels
 
-    splitter = CutSplitter.within(labels, distances, stiffness, edges)
+    splitter = CutSplitter.within(labels, distances, row_norms, edges)
     blocks = splitter.roots[block_sizes(splitter.roots) > 1]
     parts = splitter.split(blocks, np.zeros(len(blocks)), margin, threads)
     rises = np.zeros(len(labels))
@@ -165,7 +166,7 @@ def _descend(
     labels: IntArray,
     edges: np.ndarray,
     covariance: FloatArray,
-    pulls: FloatArray,
+    scores: FloatArray,
 ) -> FloatArray:
     """Move the blocks toward their best values, and merge each pair that meets.
 
@@ -175,7 +176,7 @@ def _descend(
     n_blocks = len(covariance)
     levels = np.empty(n_blocks)
     levels[labels] = values
-    step = covariance @ np.bincount(labels, pulls)
+    step = covariance @ np.bincount(labels, scores)
     lower, upper = np.divmod(np.unique(labels[edges] @ [n_blocks, 1]), n_blocks)
     leaders = np.arange(n_blocks)
     explained = np.empty((n_blocks, n_blocks))

@@ -24,6 +24,7 @@ _SWEEPS_PER_FOURTH_ROOT_OF_NODES = 2
 _OVERSHOOT = 1.8
 # Beyond this, rounding in a heavy cell's flow could hide a light cell's gain.
 _MAX_WEIGHT_RATIO = 1e6
+# The flows need a few sweeps to follow the new y of the empty cells.
 _SWEEPS_PER_GUESS = 4
 
 
@@ -32,7 +33,7 @@ class _Scaled:
     """A problem in single precision."""
 
     values: np.ndarray  # from 1 to 2, where no difference is so small as to be slow
-    yields: np.ndarray  # how far a unit of inflow raises each value
+    variances: np.ndarray  # the weights' reciprocals, the least of them 1
     unit: float  # of flow
 
     @classmethod
@@ -43,9 +44,9 @@ class _Scaled:
         if not (spread > 0 and 0 < most <= _MAX_WEIGHT_RATIO * ordinary.min()):
             return None
         # An empty cell borrows a weight, and its y is guessed anew from the fit so far.
-        yields = most / np.where(weights > 0, weights, ordinary.mean())
+        variances = most / np.where(weights > 0, weights, ordinary.mean())
         values = 1 + (y - y.min()) / spread
-        return cls(values.astype("f4"), yields.astype("f4"), spread * most)
+        return cls(values.astype("f4"), variances.astype("f4"), spread * most)
 
 
 def edge_flows(
@@ -61,7 +62,7 @@ def edge_flows(
         range(round(_SWEEPS_PER_FOURTH_ROOT_OF_NODES * len(y) ** 0.25))
     ):
         overshoot = np.float32(_OVERSHOOT if left else 1.0)
-        relax_edges(ends[0], ends[1], flows, scaled.values, scaled.yields, overshoot)
+        relax_edges(ends[0], ends[1], flows, scaled.values, scaled.variances, overshoot)
     return scaled.unit * flows.astype(np.float64)
 
 
@@ -81,7 +82,9 @@ def grid_flows(
         side = len(y) ** (1 / len(shape))
         n_sweeps = round(_SWEEPS_PER_ROOT_OF_SIDE * math.sqrt(side))
         empty = np.flatnonzero(weights == 0)
-        _sweep(flows, strides, scaled.values, scaled.yields, empty, n_sweeps, threads)
+        _sweep(
+            flows, strides, scaled.values, scaled.variances, empty, n_sweeps, threads
+        )
 
     n_edges = sum(len(y) - len(y) // size for size in shape)
     ends, listed = np.empty((2, n_edges), dtype=np.uint32), np.empty(n_edges)
@@ -93,7 +96,7 @@ def _sweep(
     flows: np.ndarray,
     strides: IntArray,
     values: np.ndarray,
-    yields: np.ndarray,
+    variances: np.ndarray,
     empty: IntArray,
     n_sweeps: int,
     threads: Threads,
@@ -115,7 +118,7 @@ def _sweep(
     for left in reversed(range(n_sweeps)):
         overshoot = np.float32(_OVERSHOOT if left else 1.0)
         for axes, tasks in phases:
-            relax = partial(relax_pairs, axes, flows, values, yields, overshoot)
+            relax = partial(relax_pairs, axes, flows, values, variances, overshoot)
             threads.map(relax, tasks, size)
         if left == n_sweeps - 1 and flows.max() <= 0:  # y obeys the order
             break

@@ -7,7 +7,7 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import compiled, tiered
 
 _ZERO = np.float32(0)
-_TINY = np.float32(1e-3)  # the yields are at least 1, but for exact cells' zeros
+_TINY = np.float32(1e-3)  # the variances are at least 1, but for exact cells' zeros
 
 
 @tiered
@@ -16,13 +16,13 @@ def relax_pairs(
     strides: IntArray,
     flows: np.ndarray,
     values: np.ndarray,
-    yields: np.ndarray,
+    variances: np.ndarray,
     overshoot: np.float32,
     firsts: IntArray,
 ) -> None:
     """Relax the edges of these `strides` within the two layers from each first cell.
 
-    A unit of inflow raises a cell's value by its entry of `yields`. A negative flow
+    A unit of inflow raises a cell's value by its entry of `variances`. A negative flow
     marks an edge that does not exist.
     """
     for first in firsts:
@@ -35,14 +35,14 @@ def relax_pairs(
                     for k in range((stop - begin) // 2):
                         low = np.uint64(begin) + np.uint64(2 * k)
                         high = low + np.uint64(1)
-                        _relax(low, low, high, row, values, yields, overshoot)
+                        _relax(low, low, high, row, values, variances, overshoot)
                     continue
                 for run in range(begin, stop - stride, 2 * stride):
                     # Unsigned, so that there are no negative indices to allow for.
                     for k in range(stride):
                         low = np.uint64(run) + np.uint64(k)
                         high = low + np.uint64(stride)
-                        _relax(low, low, high, row, values, yields, overshoot)
+                        _relax(low, low, high, row, values, variances, overshoot)
 
 
 @tiered
@@ -52,13 +52,13 @@ def relax_edges(
     upper: np.ndarray,
     flows: np.ndarray,
     values: np.ndarray,
-    yields: np.ndarray,
+    variances: np.ndarray,
     overshoot: np.float32,
 ) -> None:
     """Relax each of any edges once."""
     for edge in range(len(flows)):
         low, high = np.uint64(lower[edge]), np.uint64(upper[edge])
-        _relax(np.uint64(edge), low, high, flows, values, yields, overshoot)
+        _relax(np.uint64(edge), low, high, flows, values, variances, overshoot)
 
 
 @register_jitable
@@ -68,17 +68,20 @@ def _relax(
     high: np.uint64,
     flows: np.ndarray,
     values: np.ndarray,
-    yields: np.ndarray,
+    variances: np.ndarray,
     overshoot: np.float32,
 ) -> None:
     """Move one flow toward where its ends are level, but not below zero."""
     flow, below, above = flows[edge], values[low], values[high]
-    low_yield, high_yield = yields[low], yields[high]
-    change = overshoot * (below - above) / (low_yield + high_yield + _TINY)
+    low_variance, high_variance = variances[low], variances[high]
+    change = overshoot * (below - above) / (low_variance + high_variance + _TINY)
     change = change if change > -flow else -flow
     change = change if flow >= _ZERO else _ZERO
     flows[edge] = flow + change
-    values[low], values[high] = below - change * low_yield, above + change * high_yield
+    values[low], values[high] = (
+        below - change * low_variance,
+        above + change * high_variance,
+    )
 
 
 @tiered

@@ -22,6 +22,7 @@ from sklearn_shape._warnings import warn
 from sklearn_shape.isotonic._solution import Solution, rounding_margin
 from sklearn_shape.numerics import jittered_cholesky
 
+# Guards against a cycle of rounding errors. Fits take a few steps and trials.
 MAX_STEPS = 500
 _MAX_TRIALS = 30
 
@@ -50,8 +51,8 @@ def solve_shared(
     def attempt(errors: FloatArray) -> _Trial:
         corrected = y - factors @ errors
         fit = weighted_fit(corrected)
-        pulls = weights * (corrected - fit.values)
-        return _Trial(errors, fit, pulls @ factors - errors)
+        scores = weights * (corrected - fit.values)
+        return _Trial(errors, fit, scores @ factors - errors)
 
     trial = attempt(np.zeros(factors.shape[1]))
     blocks = np.empty(0, dtype=np.intp)

@@ -21,6 +21,7 @@ from sklearn_shape.isotonic._blocks import (
 )
 from sklearn_shape.numerics import Threads
 
+# Blocks take uneven times, which several batches a thread even out.
 _BATCHES_PER_THREAD = 8
 
 

@@ -18,9 +18,9 @@ from sklearn_shape.isotonic._relaxation import edge_flows
 from sklearn_shape.isotonic._solution import Solution
 from sklearn_shape.isotonic._splitters import CutSplitter, Splitter
 from sklearn_shape.isotonic._tree import DominanceTree, leaf_order
-from sklearn_shape.numerics import Threads
+from sklearn_shape.numerics import CACHE_ENTRIES, Threads
 
-# Both take about a kilobyte a point: an edge takes 48 bytes while it is solved.
+# Either takes about 3 GB: a point about a kilobyte, and an edge at most 48 bytes.
 MAX_POINTS = 2_000_000
 MAX_EDGES = 60_000_000
 # The points to look for below each one. The time varies little from 8 to 24.
@@ -28,7 +28,8 @@ _N_WANTED = 16
 # Rounding could make rounds on different blocks undo each other. After this many, each
 # round solves all blocks together, and so must end or find a new edge.
 _MAX_LOCAL_ROUNDS = 50
-_QUERIES_PER_BATCH = 2048
+# The numbers and values that a batch finds stay in the cache.
+_QUERIES_PER_BATCH = CACHE_ENTRIES // (2 * _N_WANTED)
 
 Partition = Callable[[Splitter], Solution]
 

@@ -63,7 +63,7 @@ def test_the_posterior_is_that_of_a_dense_kriging_system():
         assert_allclose(means[:, column], values @ weights[:-1])
         assert_allclose(variances[:, column], scale**2 - (weights * sides).sum(axis=0))
         squares = values @ np.linalg.inv(system)[:-1, :-1] @ values
-        evidences.append(np.log(scale) - (np.linalg.slogdet(system)[1] + squares) / 2)
+        evidences.append((np.log(scale) - np.linalg.slogdet(system)[1] - squares) / 2)
     assert_allclose(np.diff(process.log_weights[[25, 35]]), np.diff(evidences))
 
 
