@@ -48,6 +48,7 @@ from sklearn_shape.data._parameters import (
     numbers_per_column,
     one_per_column,
 )
+from sklearn_shape.data._pipelines import final_input, final_model
 from sklearn_shape.data._pooling import Design, pool_ties
 from sklearn_shape.data._reader import as_matrix, read_like, read_table
 from sklearn_shape.data._scaling import Scaling
@@ -102,6 +103,8 @@ __all__ = [
     "check_target",
     "column_names",
     "fill_space",
+    "final_input",
+    "final_model",
     "find_classes",
     "find_column",
     "find_grid",
