@@ -17,6 +17,7 @@ from sklearn_shape.isotonic import IsotonicGLS, isotonic_gls
 from sklearn_shape.kriging import GESKRegressor, StochasticKrigingRegressor
 from sklearn_shape.noise import GradientContradictionWarning, summarize_replications
 from sklearn_shape.optimize import TrustRegionPolicy, minimize_simulation
+from sklearn_shape.optimize._select_best import select_best
 from sklearn_shape.pricing import BayesianLogisticClassifier, PricingPolicy
 from sklearn_shape.selection import (
     IndifferenceZonePolicy,
@@ -61,5 +62,6 @@ __all__ = [
     "minimize_simulation",
     "save_model",
     "save_policy",
+    "select_best",
     "summarize_replications",
 ]

@@ -14,7 +14,13 @@ from sklearn_shape.data._arrays import (
     to_float,
 )
 from sklearn_shape.data._classes import check_labels, find_classes, find_positives
-from sklearn_shape.data._columns import holds_only_numbers, is_missing
+from sklearn_shape.data._columns import (
+    Column,
+    holds_only_numbers,
+    is_missing,
+    join_columns,
+    split_columns,
+)
 from sklearn_shape.data._covariance import (
     MAX_CORRELATED_ROWS,
     SampleCovariance,
@@ -64,11 +70,12 @@ from sklearn_shape.data._tables import (
     frame_library,
     like_table,
 )
-from sklearn_shape.data._times import as_days, as_time
+from sklearn_shape.data._times import as_days, as_time, clock_of
 
 __all__ = [
     "MAX_CORRELATED_ROWS",
     "Categorical",
+    "Column",
     "Design",
     "DesignPointKFold",
     "FarInputWarning",
@@ -101,6 +108,7 @@ __all__ = [
     "check_replication",
     "check_seed",
     "check_target",
+    "clock_of",
     "column_names",
     "fill_space",
     "final_input",
@@ -115,6 +123,7 @@ __all__ = [
     "from_json",
     "holds_only_numbers",
     "is_missing",
+    "join_columns",
     "like_table",
     "numbers_per_column",
     "one_per_column",
@@ -126,6 +135,7 @@ __all__ = [
     "resolve_directions",
     "sample_space",
     "shrunk_covariance",
+    "split_columns",
     "takes_any_argument",
     "to_float",
     "to_json",
