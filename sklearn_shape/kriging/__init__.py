@@ -9,14 +9,16 @@ Read in this order:
 3. `_process`, `_warp`, `_trend`: the prior on the surface. `_expansion` and `_kernel`
    give its covariances, and `_conditional` conditions it on the measurements.
 4. `_priors`, `_likelihood`, `_starts`, `_descent`, `_sampling`: the hyperparameters'
-   posterior (REML), its mode, and draws from it. `_steps` chooses GESK's steps.
+   posterior (REML), its mode, and draws from it. `_steps` chooses GESK's steps,
+   and `_log_scale` the columns' scales.
 5. `_thinning`, `_posterior`: predictions that allow for the hyperparameters' errors.
-6. `_leave_one_out`, `_imspe`, `_discrepancy`: cross-validation, sequential design, and
-   the test of the gradients.
+6. `_leave_one_out`, `_imspe`, `_discrepancy`, `_cautions`: cross-validation,
+   sequential design, the test of the gradients, and warnings.
 """
 
 from sklearn_shape.kriging import _migration  # noqa: F401
+from sklearn_shape.kriging._cautions import RareEventWarning
 from sklearn_shape.kriging._gesk import GESKRegressor
 from sklearn_shape.kriging._stochastic import StochasticKrigingRegressor
 
-__all__ = ["GESKRegressor", "StochasticKrigingRegressor"]
+__all__ = ["GESKRegressor", "RareEventWarning", "StochasticKrigingRegressor"]

@@ -55,6 +55,7 @@ class Likelihood:
         self._n_process = len(self._fixed) - len(is_learned)
         self._kinds = np.repeat(list(Kind), [1, d, d, d, 1, 1, len(is_learned)])
         self._lengths, self._gated = np.arange(1, 1 + d), np.arange(1 + d, 1 + 3 * d)
+        self._warps = slice(1 + 2 * d, 1 + 3 * d)
         self.is_free = np.isnan(self._fixed)
         self.prior = choose_prior(model.settings, self._kinds[self.is_free])
         self._scatter = np.pad(means.scatter, (0, n_shared))
@@ -192,6 +193,7 @@ class Likelihood:
         vector = self._vector(positions)
         if self.model.settings.is_adaptive:
             vector[..., self._gated] *= gates(vector[..., self._lengths])[0]
+            vector[..., self._warps] += self.model.warp_centre
         process = Process.unpack(vector[..., : self._n_process])
         return process, np.exp(vector[..., self._n_process :])
 

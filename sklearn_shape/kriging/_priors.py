@@ -39,6 +39,7 @@ class Model:
     length_scale: FloatArray
     amplitude_slope: FloatArray
     extrapolation: str = "axes"
+    warp_centre: FloatArray | float = 0.0  # what the fitted warps are added to
 
     def fixed(self) -> FloatArray:
         """Return the process's part of the vector."""

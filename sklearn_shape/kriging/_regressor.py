@@ -24,7 +24,9 @@ from sklearn_shape.data import (
     check_option,
     check_queries,
     check_seed,
+    fitted_names,
     pool_ties,
+    warn_of_far_inputs,
     warn_of_missed_exact_rows,
 )
 from sklearn_shape.kriging._arguments import (
@@ -35,11 +37,16 @@ from sklearn_shape.kriging._arguments import (
     refuse_large,
     warn_if_trend_is_open,
 )
+from sklearn_shape.kriging._cautions import (
+    warn_of_rare_events,
+    warn_of_unresolved_crowds,
+)
 from sklearn_shape.kriging._descent import Optimum
 from sklearn_shape.kriging._discrepancy import find_discrepancy
 from sklearn_shape.kriging._imspe import choose_points
 from sklearn_shape.kriging._leave_one_out import leave_one_out, mix
 from sklearn_shape.kriging._likelihood import Likelihood
+from sklearn_shape.kriging._log_scale import with_log_scales
 from sklearn_shape.kriging._means import (
     Means,
     choose_units,
@@ -364,6 +371,11 @@ n_features + 1), default=None
         self.amplitude_slope_ = mode.process.amplitude_slope / x_unit
         self.log_likelihood_ = mode.log_density(self._units())
         warn_of_missed_exact_rows(data, self._mean)
+        warn_of_rare_events(data)
+        warn_of_far_inputs(data.X, data.weights, fitted_names(self))
+        warn_of_unresolved_crowds(
+            mode, self.noise_variance_ / y_variance, fitted_names(self)
+        )
         return self
 
     def _mean(self, X: FloatArray) -> FloatArray:
@@ -378,6 +390,7 @@ n_features + 1), default=None
         scalings = self._x_scaling, self._y_scaling = choose_units(design)
         model = check_model(self, design, *scalings)
         self._means = standardize(data, design, method, model.settings, *scalings)
+        model = with_log_scales(self._means, model)
         return design, self._optimize(self._means, model, rng)
 
     def _discrepancy(
@@ -391,7 +404,8 @@ n_features + 1), default=None
         # The fault may lie with the user's choices, so the defaults must see it too.
         scalings = self._x_scaling, self._y_scaling
         means = standardize(data, design, "auto", ADAPTIVE, *scalings)
-        default = Likelihood(means, open_model(design, likelihood.model.trend))
+        model = with_log_scales(means, open_model(design, likelihood.model.trend))
+        default = Likelihood(means, model)
         return find_discrepancy(search(default, 1, np.random.default_rng(0)))
 
     def _optimize(

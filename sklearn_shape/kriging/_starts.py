@@ -13,7 +13,7 @@ from sklearn_shape.kriging._likelihood import Likelihood, Trial
 from sklearn_shape.kriging._means import Means
 
 # Above this many measurements, the starts are tried on a share of the design points.
-_MAX_ROWS_FOR_STARTS = 300
+MAX_ROWS_FOR_STARTS = 300
 _COARSE_SHARE = 0.25
 _MIN_POINTS_TO_THIN = 40
 _ROWS_OF_PART = 2500  # of a huge problem, and at most half of it
@@ -34,7 +34,7 @@ def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> O
     if not likelihood.is_free.any():
         return descend(likelihood, likelihood.evaluate(np.empty(0)))
     lengths = np.geomspace(_shortest_start(points), _LONGEST_START, _N_RUNGS)
-    is_large = len(likelihood.measurements.functionals) > _MAX_ROWS_FOR_STARTS
+    is_large = len(likelihood.measurements.functionals) > MAX_ROWS_FOR_STARTS
     if is_large and len(points) >= _MIN_POINTS_TO_THIN:
         return _search_from_part(likelihood, n_starts, rng, lengths[1])
 
@@ -55,7 +55,7 @@ def _search_from_part(
     n_rows = len(likelihood.measurements.functionals)
     is_huge = n_rows > likelihood.model.settings.max_rows_to_descend
     share = min(_ROWS_OF_PART / n_rows, 0.5) if is_huge else _COARSE_SHARE
-    thinned = _thin(likelihood.means, share, clustered=is_huge)
+    thinned = part_of(likelihood.means, share, clustered=is_huge)
     part = Likelihood(thinned, likelihood.model, likelihood.steps)
     coarse = search(part, n_starts, rng)
     position = likelihood.position_of(part, coarse.trial.position)
@@ -119,7 +119,7 @@ def _draw(
     )
 
 
-def _thin(means: Means, share: float, clustered: bool) -> Means:
+def part_of(means: Means, share: float, clustered: bool) -> Means:
     """Keep points spread through the sorted design, in a pattern that fits no grid.
 
     With `clustered`, a third of them are neighbours instead, which show fine detail.

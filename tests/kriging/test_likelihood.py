@@ -146,7 +146,7 @@ def test_a_large_design_reaches_the_optimum_of_the_full_search(
     X, y, fit_params = problem(110)
     model = StochasticKrigingRegressor(kernel=kernel, random_state=0)
     thinned = model.fit(X, y, **fit_params).predict(queries())
-    monkeypatch.setattr(_starts, "_MAX_ROWS_FOR_STARTS", 1000)
+    monkeypatch.setattr(_starts, "MAX_ROWS_FOR_STARTS", 1000)
     assert_allclose(
         model.fit(X, y, **fit_params).predict(queries()), thinned, atol=tolerance
     )
