@@ -1,36 +1,71 @@
 """Join the rows and the labels of several experiments."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import column_names, like_table
+from sklearn_shape.data import column_names, frame_library
+from sklearn_shape.data._columns import Column, join_columns, split_columns
+from sklearn_shape.data._times import as_time
+
+_KINDS = {"M": "dates", "m": "durations", "O": "text"}
 
 
-def join_rows(
-    tables: Sequence[Any], gradients: Sequence[FloatArray | None]
-) -> tuple[Any, FloatArray | None]:
-    """Return all the inputs and gradients, in the columns of the first named table."""
+def join_inputs(tables: Sequence[Any]) -> tuple[Any, list[list[int]]]:
+    """Return all the rows, in the columns of the first named table.
+
+    The second result gives, for each table, the places of those columns in it.
+    """
     layout = next((table for table in tables if column_names(table)), tables[0])
     names, width = column_names(layout), np.shape(layout)[1]
-    all_points, all_slopes = [], []
-    for number, (table, slopes) in enumerate(zip(tables, gradients, strict=True)):
-        points, own = np.asarray(table, dtype=np.float64), column_names(table)
-        if points.shape[1] != width or (own and sorted(own) != sorted(names or own)):
+    parts, orders = [], []
+    for number, table in enumerate(tables):
+        columns, own = split_columns(table), column_names(table)
+        if len(columns) != width or (own and sorted(own) != sorted(names or own)):
             raise ValueError(
                 f"experiments must have the same columns, but number {number} has "
-                f"{own or points.shape[1]} and another has {names or width}."
+                f"{own or len(columns)} and another has {names or width}."
             )
-        order = [own.index(name) for name in names] if own and names else slice(None)
-        if slopes is None:
-            slopes = np.full(points.shape, np.nan)
-        all_points.append(points[:, order])
-        all_slopes.append(np.asarray(slopes)[:, order])
-    has_slopes = any(slopes is not None for slopes in gradients)
-    X = like_table(np.concatenate(all_points), layout)
-    return X, np.concatenate(all_slopes) if has_slopes else None
+        order = [own.index(name) for name in names] if own and names else range(width)
+        orders.append(list(order))
+        parts.append([columns[place] for place in order])
+    joined = list(map(_join_column, names or range(width), zip(*parts, strict=True)))
+    if names:
+        return join_columns(joined, frame_library(layout)), orders
+    return np.column_stack([column.values for column in joined]), orders
+
+
+def _join_column(name: str | int, parts: Sequence[Column]) -> Column:
+    parts = [part for part in parts if len(part.values)] or parts
+    arrays = [part.values if part.is_categorical else _typed(part) for part in parts]
+    kinds = {_KINDS.get(values.dtype.kind, "numbers") for values in arrays}
+    is_categorical = any(part.is_categorical for part in parts)
+    if len(kinds) > 1 and not is_categorical:
+        raise ValueError(
+            f"experiments must have columns of the same kinds, but {name!r} holds "
+            f"{' in one and '.join(sorted(kinds))} in another."
+        )
+    values = np.concatenate(arrays)
+    orders = {part.order for part in parts}
+    order = orders.pop() if len(orders) == 1 else None
+    return Column(name, values, is_categorical, order, parts[0].clock)
+
+
+def _typed(column: Column) -> NDArray[Any]:
+    """Return floats or times, if that is what the cells are, in whatever array."""
+    values = column.values
+    if values.dtype.kind in "Mm":
+        return values
+    if values.dtype != object or all(isinstance(cell, Real) for cell in values):
+        return values.astype(np.float64)
+    if all(isinstance(cell, date | timedelta) for cell in values):
+        return np.array([as_time(cell) for cell in values])
+    return values
 
 
 def join_named(
@@ -73,4 +108,6 @@ def take_rows(table: Any, rows: IntArray) -> Any:
     """Return these rows of a frame or an array, numbered anew."""
     if hasattr(table, "iloc"):
         return table.iloc[rows].reset_index(drop=True)
+    if hasattr(table, "take") and hasattr(table, "columns"):  # Arrow
+        return table.take(rows)
     return table[rows] if hasattr(table, "columns") else np.asarray(table)[rows]

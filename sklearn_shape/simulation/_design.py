@@ -41,8 +41,9 @@ class FixedDesign:
             points = np.array(read_table(X)[0])
             return cls(list(points), like_table(points, X))
         read_table(X, categorical="from_dtype")  # which refuses a gap or a slip
-        rows = X.to_dict("records") if hasattr(X, "iloc") else X.to_dicts()
-        return cls(rows, X)
+        import narwhals.stable.v2 as nw
+
+        return cls(nw.from_native(X, eager_only=True).rows(named=True), X)
 
     def __len__(self) -> int:
         return len(self.settings)

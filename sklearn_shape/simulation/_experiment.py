@@ -1,11 +1,11 @@
 """The runs of an experiment, in the forms that estimators take."""
 
-import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 from sklearn.utils.validation import has_fit_parameter
@@ -13,14 +13,17 @@ from sklearn.utils.validation import has_fit_parameter
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
-    as_matrix,
     check_flag,
-    column_names,
-    frame_library,
+    read_table,
     unique_rows,
 )
 from sklearn_shape.noise import summarize_replications
-from sklearn_shape.simulation._concatenation import join_labels, join_rows, take_rows
+from sklearn_shape.simulation._concatenation import (
+    join_inputs,
+    join_labels,
+    join_named,
+    take_rows,
+)
 from sklearn_shape.simulation._fit_arguments import find_route
 from sklearn_shape.simulation._outcome import UNNAMED
 from sklearn_shape.simulation._run_table import read_runs, tabulate_runs
@@ -176,9 +179,21 @@ class Experiment:
         """
         runs = self._only(output)
         slopes = runs.gradients if gradients else None
-        return summarize_replications(
-            runs.X, runs.y, slopes, runs.replication, pool_noise=pool_noise, noise=noise
+        codes, schema = read_table(runs.X, categorical="from_dtype")
+        is_numeric = set(schema.kinds) == {"number"}
+        summary = summarize_replications(
+            runs.X if is_numeric else codes,
+            runs.y,
+            slopes,
+            runs.replication,
+            pool_noise=pool_noise,
+            noise=noise,
         )
+        if not is_numeric:
+            # A row of the runs stands for each point, with its levels and its dates.
+            places = KDTree(codes).query(summary.X)[1]
+            summary.X = take_rows(runs.X, places)
+        return summary
 
     @classmethod
     def concat(
@@ -186,8 +201,9 @@ class Experiment:
     ) -> Self:
         """Join experiments on the same inputs, one after another.
 
-        Named columns are matched by name. Runs without gradients get NaN, and runs
-        without labels get one each. Failures keep the row of their own design.
+        Named columns and outputs are matched by name. Runs that lack an output or a
+        gradient get NaN, and runs without labels get one each. Failures keep the row of
+        their own design.
 
         Parameters
         ----------
@@ -204,14 +220,34 @@ class Experiment:
         parts = list(experiments) if isinstance(experiments, Iterable) else []
         if not parts or not all(isinstance(part, Experiment) for part in parts):
             raise ValueError("experiments must be a list of one or more Experiment.")
-        X, gradients = join_rows([p.X for p in parts], [p.gradients for p in parts])
+        names = [name for part in parts for name in part.outputs]
+        if all(len(part.outputs) == 1 for part in parts):
+            # A response without a name is whatever the others have.
+            name = next((name for name in names if name != UNNAMED), UNNAMED)
+            parts = [p._called(name) if UNNAMED in p.outputs else p for p in parts]
+        if not set.intersection(*(set(part.outputs) for part in parts)):
+            raise ValueError(
+                "experiments must have an output in common; they have "
+                f"{[list(part.outputs) for part in parts]}."
+            )
+        X, orders = join_inputs([part.X for part in parts])
+        sizes = [len(part.y) for part in parts]
+        outputs = join_named([part.outputs for part in parts], sizes)
+        slopes = [
+            {k: np.asarray(v)[:, order] for k, v in part.output_gradients.items()}
+            for part, order in zip(parts, orders, strict=True)
+        ]
+        gradients, first = join_named(slopes, sizes), next(iter(outputs))
         return cls(
             X=X,
-            y=np.concatenate([part.y for part in parts]),
-            gradients=gradients,
+            y=outputs[first],
+            gradients=gradients.get(first),
+            outputs=outputs,
+            output_gradients=gradients,
+            objective=parts[0].objective,
             replication=join_labels(
                 [part.replication for part in parts],
-                [len(part.y) for part in parts],
+                sizes,
                 shared=check_flag(same_streams, "same_streams"),
             ),
             failures=tuple(run for part in parts for run in part.failures),
@@ -224,20 +260,19 @@ class Experiment:
         -------
         data frame
             Of polars if X is, and else of pandas. Its columns are X's (``x0``, ``x1``
-            and so on if they have no names), ``y``, any gradients as ``dy/dx0`` and so
-            on, and any ``replication``.
+            and so on if they have no names), ``y`` or each output by its name, any
+            gradients as ``dy/dx0`` or ``dcost/dstaff``, and any ``replication``.
         """
-        columns = tabulate_runs(
-            self.X, column_names(self.X), self.y, self.gradients, self.replication
+        return tabulate_runs(
+            self.X, self.outputs, self.output_gradients, self.replication
         )
-        return importlib.import_module(frame_library(self.X)).DataFrame(columns)
 
     @classmethod
     def from_frame(
         cls,
         frame: Any,
         *,
-        y: str,
+        y: str | Sequence[str],
         X: str | Sequence[str] | None = None,
         gradients: str | Sequence[str] | Mapping[str, str] | None = None,
         replication: str | None = None,
@@ -246,18 +281,21 @@ class Experiment:
 
         Empty rows and columns, a column of row numbers without a heading, and spaces
         around names and numbers are ignored. A row without a response is a failed run.
+        An input may hold numbers, dates, durations or levels. Text that may be a
+        misread number or date is refused, unless its column has a categorical type.
 
         Parameters
         ----------
         frame : pandas or polars data frame
             The runs.
-        y : str
-            The column of responses.
+        y : str or list of str
+            The column of responses, or a list of outputs, which keep their names.
         X : str or list of str, default=None
             The columns of inputs. By default, all that have no other use.
         gradients : str, list of str or dict, default=None
             The column of slopes in each input: in their order, or by their names. By
-            default, any that are named as :meth:`to_frame` names them.
+            default, any that are named as :meth:`to_frame` names them. Of several
+            outputs, this is for the first.
         replication : str, default=None
             The column of labels, which are equal for runs that shared their random
             numbers. By default, any column called ``replication``.
@@ -284,7 +322,10 @@ class Experiment:
         return experiment
 
     def __repr__(self) -> str:
-        return f"Experiment({len(self.y)} runs, {len(self.failures)} failed)"
+        names = (
+            "" if list(self.outputs) == [UNNAMED] else f" of {', '.join(self.outputs)}"
+        )
+        return f"Experiment({len(self.y)} runs{names}, {len(self.failures)} failed)"
 
     def _only(self, output: str | None) -> "Experiment":
         """Return the experiment of one output, without the runs that lack it."""
@@ -313,6 +354,9 @@ class Experiment:
             output_gradients={},
         )
 
+    def _called(self, name: str) -> "Experiment":
+        return replace(self, outputs={name: self.y}, output_gradients={})
+
     def _has_covariance_for(self, estimator: BaseEstimator) -> bool:
         """Whether the labels can reach `estimator` as a covariance between means."""
         return (
@@ -320,7 +364,8 @@ class Experiment:
             # Never through a search, which would slice the matrix by its rows alone.
             and has_fit_parameter(estimator, "noise_covariance")
             and find_route(estimator, "noise_covariance").keyword is not None
-            and len(unique_rows(as_matrix(self.X))[0]) < len(self.y)
+            and len(unique_rows(read_table(self.X, categorical="from_dtype")[0])[0])
+            < len(self.y)
         )
 
 

@@ -5,21 +5,30 @@ stray spaces, and numbers held as text. What has one meaning is read, and the re
 refused by its column and row.
 """
 
-import numbers
 import re
+import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.data._columns import Column, split_columns
+from sklearn_shape.simulation._text_inputs import (
+    NUMBER,
+    NUMBER_HINT,
+    doubts,
+    read_typed,
+)
 
 # What pandas and polars call a column without a heading, and a repeated heading.
 _UNNAMED = re.compile(r"Unnamed: \d+|(_duplicated_\d+)?")
 _REPEATED = re.compile(r"(.+)(?:\.|_duplicated_)\d+")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _BLANKS = ("", "nan", "<na>", "none", "nat")
+_IF_NO_INPUT = "If this is no input, name the inputs with X=."
 
 
 class Sheet:
@@ -40,9 +49,9 @@ class Sheet:
             )
         self.names = [_trim(name) for name in frame.columns]
         _refuse_repeats([name for name in self.names if name])
+        self._columns = dict(zip(self.names, split_columns(frame), strict=True))
         self._cells = {
-            name: _cells(frame[heading].to_numpy())
-            for name, heading in zip(self.names, frame.columns, strict=True)
+            name: _cells(column.values) for name, column in self._columns.items()
         }
         filled = [~_is_blank(cells) for cells in self._cells.values()]
         self.rows = np.flatnonzero(np.any(filled, axis=0))
@@ -63,7 +72,7 @@ class Sheet:
         hint = ""
         if any(re.search("[;\t|,]", column) for column in self.names):
             hint = " If the file has another separator, read it with that as sep=."
-        elif any(_UNNAMED.fullmatch(c) or _NUMBER.fullmatch(c) for c in self.names):
+        elif any(_UNNAMED.fullmatch(c) or NUMBER.fullmatch(c) for c in self.names):
             hint = " Check that the file's headings were read from the right line."
         raise ValueError(
             f"{argument} names the column {name!r}, but frame has {self.names}.{hint}"
@@ -103,24 +112,54 @@ class Sheet:
         if not allow_blank:
             self._refuse(name, blank, "is empty")
         if cells.dtype == object:
-            is_text = np.array([not _NUMBER.fullmatch(cell) for cell in cells])
+            is_text = np.array([not NUMBER.fullmatch(cell) for cell in cells])
             self._refuse(
                 name,
                 is_text & ~blank,
                 "holds {!r}, which is not a number,",
-                " If the file has decimal commas or thousands separators, read it with "
-                "decimal= or thousands=. If this is no input, name the inputs with X=.",
+                NUMBER_HINT,
             )
             cells = np.where(blank, "nan", cells)
         values = cells.astype(np.float64)
         self._refuse(name, np.isinf(values), "holds infinity")
         return values
 
+    def input(self, name: str, *, is_named: bool) -> Column:
+        """Return a column as numbers, dates, durations or levels, without a gap.
+
+        `is_named` tells that the user has named it as an input.
+        """
+        column, cells = self._columns[name], self._cells[name]
+        values, blank = column.values[self.rows], _is_blank(cells)
+        is_text = cells.dtype == object and values.dtype == object
+        if is_text and not any(map(NUMBER.fullmatch, cells)):
+            blank = cells == ""  # "none" may be a level
+        self._refuse(
+            name,
+            blank,
+            "is empty",
+            "If it has a level such as None or NA, read the file with "
+            f"keep_default_na=False. {_IF_NO_INPUT}"
+            if is_text
+            else "",
+        )
+        if column.is_categorical or values.dtype.kind in "Mm":
+            return replace(column, name=name, values=values)
+        if not is_text or all(map(NUMBER.fullmatch, cells)):
+            return Column(name, self.numbers(name))
+        if typed := read_typed(name, cells):
+            return typed
+        for place, fault, remedy in doubts(cells, is_named=is_named):
+            is_odd = np.arange(len(cells)) == place
+            fault = "holds {!r}, " + fault.replace("{", "{{").replace("}", "}}") + ","
+            self._refuse(name, is_odd, fault, f"{remedy} {_IF_NO_INPUT}".strip())
+        return Column(name, cells)
+
     def labels(self, name: str) -> IntArray:
         """Return a column of labels as integers, which stay as they are."""
         cells = self._cells[name]
         self._refuse(name, _is_blank(cells), "has no label")
-        if cells.dtype == object and all(map(_NUMBER.fullmatch, cells)):
+        if cells.dtype == object and all(map(NUMBER.fullmatch, cells)):
             whole = all(cell.isdecimal() for cell in cells)
             cells = np.array([int(c) if whole else float(c) for c in cells])
         if (
@@ -145,12 +184,13 @@ class Sheet:
             first = np.argmax(bad)
             raise ValueError(
                 f"The column {name!r} {fault.format(self._cells[name][first])} in row "
-                f"{self.rows[first]}.{hint}"
+                f"{self.rows[first]}. {hint}".strip()
             )
 
 
 def _trim(value: Any) -> str:
-    return str(value).replace("\ufeff", "").strip()
+    text = unicodedata.normalize("NFC", str(value))
+    return _INVISIBLE.sub("", text).replace("\xa0", " ").strip()
 
 
 def _cells(column: NDArray[Any]) -> NDArray[Any]:
@@ -159,10 +199,11 @@ def _cells(column: NDArray[Any]) -> NDArray[Any]:
         return column
 
     def text(cell: Any) -> str:
+        if cell is None or (isinstance(cell, np.generic) and cell != cell):
+            return ""
         if isinstance(cell, bool | np.bool_):
             return str(int(cell))
-        is_number = isinstance(cell, numbers.Real)
-        return str(cell) if is_number else _trim(cell).replace("−", "-")
+        return _trim(cell).replace("−", "-")
 
     return np.array([text(cell) for cell in column], dtype=object)
 

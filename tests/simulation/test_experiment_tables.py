@@ -148,11 +148,10 @@ def test_an_unclear_table_is_refused_by_column_and_cause(text, options, message)
         read(text, **options)
 
 
-def test_dates_are_labels_but_no_inputs():
+def test_dates_are_labels_or_inputs():
     table = RUNS.to_frame().assign(
         day=pd.to_datetime(["2020-01-02", "2020-01-01", "2020-01-02"])
     )
     runs = Experiment.from_frame(table, y="y", X=["rate"], replication="day")
     assert runs.replication.tolist() == [1, 0, 1]
-    with pytest.raises(ValueError, match="'day' holds '2020-01-02.*not a number"):
-        Experiment.from_frame(table, y="y")
+    assert Experiment.from_frame(table, y="y").X["day"].equals(table["day"])
