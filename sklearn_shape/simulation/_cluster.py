@@ -26,6 +26,8 @@ _MIN_PATIENCE = 60.0  # seconds; a busy machine is slow to restart a worker
 class DaskWorkers:
     """The workers of a Dask backend."""
 
+    are_local = False
+
     def __init__(
         self, make_run: MakeRun, backend: DaskBackend, timeout: float | None
     ) -> None:

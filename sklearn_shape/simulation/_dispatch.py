@@ -8,7 +8,11 @@ from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 
-from sklearn_shape.simulation._backend import active_dask_backend, is_backend_local
+from sklearn_shape.simulation._backend import (
+    active_dask_backend,
+    is_backend_local,
+    uses_threads,
+)
 from sklearn_shape.simulation._cluster import DaskWorkers
 from sklearn_shape.simulation._isolation import IsolatedRuns
 from sklearn_shape.simulation._outcome import Arrivals, MakeRun, Outcome, Task, placed
@@ -25,6 +29,8 @@ class JoblibWorkers:
     ) -> None:
         self._n_jobs = effective_n_jobs(n_jobs)
         self._make_run, self._isolated = make_run, None
+        #: Whether every run is made in this process.
+        self.are_local = timeout is None and (self._n_jobs == 1 or uses_threads())
         self._options: dict[str, Any] = {}
         if timeout is not None:
             n_threads = max(cpu_count() // self._n_jobs, 1)

@@ -23,6 +23,8 @@ class Task:
     setting: Any
     entropy: int
     stream: list[int]
+    #: Whether to look for draws that do not come from the run's generator.
+    is_watched: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,8 @@ class Outcome:
     exception: Exception | None = None
     #: Whether the simulator returned something that is no result at any setting.
     is_malformed: bool = False
+    #: Of a watched run: the report of its `Witness`.
+    own_draws: tuple[bool, dict[str, str]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         try:

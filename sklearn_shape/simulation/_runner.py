@@ -17,6 +17,7 @@ from sklearn_shape.simulation._checkpoint import Checkpoint, StoredRun
 from sklearn_shape.simulation._dispatch import choose_workers
 from sklearn_shape.simulation._failures import FailureWatch
 from sklearn_shape.simulation._outcome import Outcome, Task
+from sklearn_shape.simulation._own_randomness import DrawWatch
 from sklearn_shape.simulation._results import Plan, Results
 from sklearn_shape.simulation._user_simulator import (
     Simulation,
@@ -113,6 +114,9 @@ class Runner:
                 stack.callback(self.checkpoint.close)
                 self.entropy = self.checkpoint.entropy
             stack.callback(self._workers.close)
+            has_runs = self.checkpoint and self.checkpoint.failures()[1] is not None
+            is_copy = has_runs or not self._workers.are_local
+            self._draws = DrawWatch() if is_copy else None
             self.bar = stack.enter_context(
                 tqdm(total=n_runs, unit="run", delay=_BAR_DELAY, disable=hidden)
             )
@@ -164,7 +168,8 @@ class Runner:
 
     def _task(self, plan: Plan, place: int, setting: FromRow) -> Task:
         stream = plan.streams[place].tolist()
-        return Task(place, setting(plan.X[place]), self.entropy, stream)
+        is_watched = self._draws is not None and self._draws.wants_more()
+        return Task(place, setting(plan.X[place]), self.entropy, stream, is_watched)
 
     def _repeat(self, setting: FromRow, plan: Plan, place: int) -> Outcome:
         [(_, outcome)] = self._workers.run(iter([self._task(plan, place, setting)]))
@@ -190,6 +195,8 @@ class Runner:
             for latest in arrivals:
                 keep(*latest)
                 self.watch.read()
+                if self._draws is not None:
+                    self._draws.read(plan.streams[latest[0]].tolist(), latest[1])
                 self.bar.update()
         except BaseException as error:
             if latest is not None:  # An interrupt may have come while it was kept.

@@ -149,7 +149,7 @@ class Sheet:
             return Column(name, self.numbers(name))
         if typed := read_typed(name, cells):
             return typed
-        for place, fault, remedy in doubts(cells, is_named=is_named):
+        for place, fault, remedy in doubts(name, cells, is_named=is_named):
             is_odd = np.arange(len(cells)) == place
             fault = "holds {!r}, " + fault.replace("{", "{{").replace("}", "}}") + ","
             self._refuse(name, is_odd, fault, f"{remedy} {_IF_NO_INPUT}".strip())

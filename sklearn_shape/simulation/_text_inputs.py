@@ -6,6 +6,7 @@ word. So text is taken for levels only if no cell resembles anything else.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
@@ -33,6 +34,7 @@ _NUMERIC = re.compile(
 _FORMULA_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]?|Err:\d+")
 _DURATION = re.compile(r"(-?\d+) days?(?: \+?(\d\d):(\d\d):([\d.]+))?")  # as pandas has
 _SUMMARIES = ("total", "totals", "sum", "average", "mean", "grand total")
+_REMARKS = ("note", "remark", "comment", "description")
 _FLAGS = {"true": 1.0, "false": 0.0}
 # More rows than this, all different, are names of runs and not levels of an input.
 _MAX_UNREPEATED = 10
@@ -55,7 +57,9 @@ def read_typed(name: str, cells: NDArray[Any]) -> Column | None:
     return None
 
 
-def doubts(cells: NDArray[Any], *, is_named: bool) -> Iterator[tuple[int, str, str]]:
+def doubts(
+    name: str, cells: NDArray[Any], *, is_named: bool
+) -> Iterator[tuple[int, str, str]]:
     """Yield each reason not to take text as levels: a cell, its fault and the remedy.
 
     `is_named` tells that the user has named the column as an input.
@@ -77,7 +81,7 @@ def doubts(cells: NDArray[Any], *, is_named: bool) -> Iterator[tuple[int, str, s
         yield firsts[odd], "beside true or false", _IF_LEVELS
     spellings: dict[str, str] = {}
     for cell, place in firsts.items():
-        other = spellings.setdefault(" ".join(cell.casefold().split()), cell)
+        other = spellings.setdefault(_essence(cell), cell)
         if other != cell:
             yield place, f"but also {other!r}", f"Spell them alike. {_IF_LEVELS}"
     last = len(cells) - 1
@@ -85,6 +89,13 @@ def doubts(cells: NDArray[Any], *, is_named: bool) -> Iterator[tuple[int, str, s
         yield last, "which seems to sum up the runs", f"Drop that row. {_IF_LEVELS}"
     if not is_named and len(firsts) == len(cells) > _MAX_UNREPEATED:
         yield 0, "and other text in every row, as names of runs would be", ""
+    if not is_named and name.lower().removesuffix("s") in _REMARKS:
+        yield 0, "which seems to be a remark", ""
+
+
+def _essence(cell: str) -> str:
+    words = unicodedata.normalize("NFKC", cell).casefold().split()
+    return " ".join(words).rstrip(".,;")
 
 
 def _read_duration(cell: str) -> np.timedelta64 | None:

@@ -7,13 +7,14 @@ import copy
 import math
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.simulation._outcome import UNNAMED, Outcome, Task
+from sklearn_shape.simulation._own_randomness import Witness
 
 UserSimulator: TypeAlias = Callable[[Any, np.random.Generator], Any]
 
@@ -46,9 +47,13 @@ class Simulation:
 
     def __call__(self, task: Task) -> Outcome:
         seed = np.random.SeedSequence(task.entropy, spawn_key=task.stream)
-        return self.attempt(task.setting, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        if not task.is_watched:
+            return self._attempt(task.setting, rng)
+        witness = Witness(self.simulator, rng)
+        return replace(self._attempt(task.setting, rng), own_draws=witness.report())
 
-    def attempt(self, setting: Any, rng: np.random.Generator) -> Outcome:
+    def _attempt(self, setting: Any, rng: np.random.Generator) -> Outcome:
         """Make one run, and turn an exception into its outcome."""
         is_mutable = isinstance(setting, np.ndarray | dict | list)
         try:

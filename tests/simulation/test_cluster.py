@@ -11,12 +11,13 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_shape import DesignPointKFold, DiGARRegressor
+from sklearn_shape import DesignPointKFold, DiGARRegressor, KnowledgeGradientPolicy
 from sklearn_shape.simulation import (
     FailedRunWarning,
     MM1Queue,
     _cluster,
     run_experiment,
+    run_policy,
 )
 
 X = np.linspace(1.5, 3, 6)[:, None]
@@ -26,6 +27,12 @@ QUEUE = MM1Queue(n_customers=200)
 def run(simulator=QUEUE, **options):
     defaults = {"n_replications": 4, "random_state": 0, "progress": False}
     return run_experiment(simulator, X, **{**defaults, **options})
+
+
+def policy_loop(simulator, **options):
+    policy = KnowledgeGradientPolicy(alternatives=X, maximize=False)
+    options = {"batch_size": 8, "random_state": 0, "progress": False, **options}
+    return run_policy(policy, simulator, budget=32, **options)
 
 
 def local_cluster(**options):
@@ -64,6 +71,9 @@ def test_a_cluster_gives_the_serial_results_though_its_workers_die(tmp_path):
     ):
         runs, search = experiment_and_search(-1)
         used = set(run(lambda x, rng: os.getpid(), n_jobs=-1).y)
+        history = policy_loop(QUEUE, n_jobs=-1, checkpoint=tmp_path / "policy")
+        with pytest.raises(ZeroDivisionError):
+            policy_loop(lambda x, rng: 1 / 0, n_jobs=-1)
         workers = set(client.run(os.getpid).values())
         with pytest.warns(FailedRunWarning, match="(?s)1 run.*row 5.*with code 9"):
             survivors = run(deadly, n_replications=1, checkpoint=tmp_path / "runs")
@@ -73,6 +83,7 @@ def test_a_cluster_gives_the_serial_results_though_its_workers_die(tmp_path):
     serial_runs, serial_search = experiment_and_search(None)
     assert_array_equal(runs.y, serial_runs.y)
     assert_array_equal(runs.gradients, serial_runs.gradients)
+    assert_array_equal(history.y, policy_loop(QUEUE).y)
     scores = (s.cv_results_["mean_test_score"] for s in (search, serial_search))
     assert_allclose(*scores, rtol=1e-10)
     assert_array_equal(survivors.y, run(n_replications=1).y[:5])

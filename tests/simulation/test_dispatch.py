@@ -6,8 +6,9 @@ import time
 import numpy as np
 import pytest
 from joblib import Parallel, parallel_config
+from joblib.parallel import ThreadingBackend
 
-from sklearn_shape.simulation import run_experiment
+from sklearn_shape.simulation import _backend, run_experiment
 
 
 @pytest.fixture
@@ -41,3 +42,17 @@ def test_runs_that_end_at_once_leave_no_worker_idle(n_jobs, n_quick):
             simulator, X, n_replications=1, n_jobs=n_jobs, progress=False
         )
     assert runs.y.tolist() == X[:, 0].tolist()
+
+
+def test_a_joblib_that_has_changed_its_backends_is_named(monkeypatch):
+    class DaskBackendOfTomorrow(ThreadingBackend):
+        client = None
+
+    with (
+        parallel_config(DaskBackendOfTomorrow()),
+        pytest.raises(RuntimeError, match="joblib's `submit_kwargs`.*Upgrade"),
+    ):
+        run_experiment(lambda x, rng: 0, [[0]])
+    monkeypatch.delattr("joblib.parallel.get_active_backend")
+    with pytest.raises(RuntimeError, match="joblib's `get_active_backend`"):
+        _backend.active_dask_backend()

@@ -112,7 +112,7 @@ def test_each_output_has_its_own_gradients_and_is_fitted_by_name():
 
 def test_text_and_dates_reach_an_estimator_and_a_summary():
     model = run(X=[{**row, "day": DESIGN[0]["day"]} for row in DESIGN]).fit(
-        ShapeSplineRegressor(), output="cost"
+        ShapeSplineRegressor(categorical_features="from_dtype"), output="cost"
     )
     query = pd.DataFrame(DESIGN[:2])
     assert_allclose(model.predict(query), [15, 10], atol=0.3)
@@ -231,6 +231,8 @@ def test_zones_durations_and_declared_levels_keep_their_meaning():
         (TEXT.replace("2024-02-0", "Feb "), {}, "'day' holds 'Feb 1'"),
         (TEXT.replace("-02-03", "-02-30"), {}, "'day' holds '2024-02-30'.*row 18"),
         (TEXT.replace("fifo", "FIFO", 1), {}, "'rule' holds 'fifo', but also 'FIFO'"),
+        (TEXT.replace("fifo", "fifo.", 1), {}, "but also 'fifo.'"),
+        ("x,Notes,y\n1,ok,1\n2,ok,2\n", {"y": "y"}, "'Notes'.*a remark"),
         (TEXT.replace("none", "None"), {}, "'rule' is empty.*keep_default_na"),
         (TEXT.replace("fifo", "#REF!", 1), {}, "'rule' holds '#REF!'"),
         (TEXT.replace("\n2,", "\ntwo,", 1), {}, "'staff' holds 'two'.*row 9"),
