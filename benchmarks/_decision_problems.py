@@ -11,9 +11,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import optimize, stats
 
-from sklearn_shape.data._space import SearchSpace
-from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.data._space_inputs import Categorical, Integer, Real
+from sklearn_shape.data import SearchSpace, sample_space
+from sklearn_shape.simulation import Categorical, Integer, Real
 
 
 class Decision:

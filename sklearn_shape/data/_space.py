@@ -65,15 +65,10 @@ class SearchSpace:
 
     @classmethod
     def of(
-        cls,
-        bounds: Any,
-        integer: Any = None,
-        constraints: Any = None,
-        *,
-        n_features: int | None = None,
+        cls, bounds: Any, integer: Any = None, constraints: Any = None
     ) -> SearchSpace:
         """Check the user's arguments, and that some point satisfies them all."""
-        inputs, names, by_name = read_inputs(bounds, integer, n_features)
+        inputs, names, by_name = read_inputs(bounds, integer)
         low, high, log = np.array(
             [
                 (0, len(kind.levels) - 1, False)

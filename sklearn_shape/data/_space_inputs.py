@@ -127,12 +127,9 @@ def input_spanning(values: Iterable[Any], name: str) -> Input:
 
 
 def read_inputs(
-    bounds: Any, integer: Any, n_features: int | None
+    bounds: Any, integer: Any
 ) -> tuple[list[Input], list[str] | None, bool]:
-    """Return each column's input, the names, and whether the user gave the kinds.
-
-    SciPy's ``Bounds(0, 5)`` stands for `n_features` columns, if that is known.
-    """
+    """Return each column's input, the names, and whether the user gave the kinds."""
     names = None
     if isinstance(bounds, Mapping):
         names, bounds = list(bounds), list(bounds.values())
@@ -140,7 +137,6 @@ def read_inputs(
             raise ValueError(f"The names in bounds must be strings; got {names}.")
     elif isinstance(bounds, Bounds):
         bounds = np.column_stack([bounds.lb, bounds.ub])
-        bounds = np.repeat(bounds, (n_features or 1) if len(bounds) == 1 else 1, axis=0)
     entries = bounds if isinstance(bounds, list | tuple) else [bounds]
     if not any(isinstance(entry, Input) for entry in entries):
         return _read_pairs(bounds, integer, names), names, False

@@ -1,12 +1,22 @@
-"""Search a box for the best setting of a noisy simulator.
+"""Simulation optimisation: decisions that run a simulator.
 
-`_minimize` runs a simulator for the policy in `_trust_region`. That keeps a `_run_log`
-and a `_region` of its `_space`. After each round of runs, `_search` fits a `_surrogate`,
-centres the region on its `_argmin`, and adds `_exploration`.
+`_select_best` picks one of a list of alternatives. The rest is a trust-region search of
+ranges, on a kriging surrogate of each output. Read it in this order:
+
+1. `_criteria`, `_run_log` and `_region`: what is wanted, known and being simulated.
+2. `_search`: the move after each round, which calls on 3 to 5.
+3. `_outliers` and `_hidden_constraints` screen the runs, `_surrogate` models them, and
+   `_variance` gives their noise.
+4. `_merit` judges a point by those models, and `_argmin` finds the best.
+5. `_exploration` looks elsewhere.
+6. `_trust_region` is the estimator, with `_outputs`, `_driver` and `_migration`.
+7. `_minimize` runs a simulator for it: `_procedure` spends the budget, `_confirmation`
+   makes the final runs, and `_result` reports.
 """
 
 from sklearn_shape.optimize import _migration  # noqa: F401
 from sklearn_shape.optimize._minimize import minimize_simulation
+from sklearn_shape.optimize._select_best import select_best
 from sklearn_shape.optimize._trust_region import TrustRegionPolicy
 
-__all__ = ["TrustRegionPolicy", "minimize_simulation"]
+__all__ = ["TrustRegionPolicy", "minimize_simulation", "select_best"]

@@ -1,66 +1,66 @@
-"""Look for a better valley than the one that the region lies in.
+"""Exploration: look for a better valley, or better levels, than the region's.
 
-Half of the scouts go where a surface of all the runs leaves most hope. The others go as
-far as they can from every point tried, since that surface may be wrong.
+Half of the distant points have the best lower confidence bounds under surrogates of the
+whole space. The others lie as far as they can from every point tried, since those
+surrogates may be wrong. The region restarts where an upper bound beats its centre.
 """
 
 import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray
-from sklearn_shape.data import unique_rows
-from sklearn_shape.data._space import SearchSpace
-from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.optimize._run_log import HiddenConstraints, RunLog
-from sklearn_shape.optimize._surrogate import Surrogate, farthest
+from sklearn_shape.data import SearchSpace, sample_space
+from sklearn_shape.optimize._argmin import other_levels
+from sklearn_shape.optimize._hidden_constraints import HiddenConstraints
+from sklearn_shape.optimize._merit import Merit
+from sklearn_shape.optimize._region import REACH
+from sklearn_shape.optimize._surrogate import farthest
 
 _N_CANDIDATES = 200
-_LOWER_BOUND = 2.0  # standard errors by which a candidate may be better than it seems
-_UPPER_BOUND = 2.0  # standard errors by which a restart must be better than the centre
-_APART = 1.5  # radii from the centre, in some column, at which "elsewhere" begins
-_SCOUTS_APART = 0.1  # in the unit cube
+_BOUND = 2.0  # standard errors: the usual 95% interval
+_APART = 0.1  # in ranges; neighbours have the same bound, and would tell the same
 
 
 def find_restart(
-    surrogate: Surrogate, space: SearchSpace, centre: FloatArray, radius: FloatArray
+    merit: Merit, space: SearchSpace, tried: FloatArray, radius: FloatArray
 ) -> FloatArray | None:
-    """Return the best point that was tried elsewhere, if it plainly beats `centre`."""
-    points = surrogate.points
-    points = points[_are_elsewhere(points, centre, radius) & space.contains(points)]
-    if not len(points):
+    """Return the best point tried elsewhere, if it plainly beats `merit.reference`."""
+    centre = merit.reference
+    tried = tried[_are_elsewhere(space, tried, centre, radius) & space.contains(tried)]
+    if not len(tried):
         return None
-    excess, error = surrogate.excess(points, centre)
-    worst = excess + _UPPER_BOUND * error
-    return points[worst.argmin()] if worst.min() < 0 else None
+    worst = merit.bound(_BOUND).assess(tried)
+    first, own = worst.ranking[0], merit.bound(-_BOUND).assess(centre[None])
+    is_cheaper = worst.is_feasible[first] and worst.costs[first] < 0
+    is_safer = worst.violations[first] < own.violations[0]
+    return tried[first] if is_cheaper or is_safer else None
 
 
 def choose_distant(
-    surrogate: Surrogate,
-    space: SearchSpace,
-    log: RunLog,
-    centre: FloatArray,
+    merit: Merit,
+    hidden: HiddenConstraints,
     radius: FloatArray,
-    n_scouts: int,
+    n_points: int,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Return up to `n_scouts` feasible points away from the region."""
-    points = sample_space(space, _N_CANDIDATES, rng, thorough=False)
-    is_clear = HiddenConstraints.of(log).are_clear(points, space.width)
-    points = points[is_clear & _are_elsewhere(points, centre, radius)]
-    if not len(points):
+    """Return up to `n_points` feasible points outside the region of `merit.reference`."""
+    space, centre = hidden.space, merit.reference
+    sample = sample_space(space, _N_CANDIDATES, rng, thorough=False)
+    points = space.feasible(np.vstack([other_levels(space, centre), sample]))
+    points = points[_are_elsewhere(space, points, centre, radius)]
+    if not len(points := points[hidden.are_clear(points, space.width)]):
         return points
-    excess, error = surrogate.excess(points, centre)
-    in_cube, chosen = points / space.width, list[int]()
-    for place in np.argsort(excess - _LOWER_BOUND * error, kind="stable"):
-        if 2 * len(chosen) >= n_scouts:
+    features, chosen = space.embed(points), list[int]()
+    for place in merit.bound(-_BOUND).assess(points).ranking:
+        if 2 * len(chosen) >= n_points:
             break
-        distances = np.linalg.norm(in_cube[chosen] - in_cube[place], axis=1)
-        if (distances > _SCOUTS_APART).all():
+        if np.all(np.linalg.norm(features[chosen] - features[place], axis=1) > _APART):
             chosen.append(place)
-    taken = np.vstack([unique_rows(log.tried())[0] / space.width, in_cube[chosen]])
-    return points[np.union1d(chosen, farthest(in_cube, taken, n_scouts - len(chosen)))]
+    taken = space.embed(np.vstack([hidden.working, hidden.failing, points[chosen]]))
+    return points[np.union1d(chosen, farthest(features, taken, n_points - len(chosen)))]
 
 
 def _are_elsewhere(
-    points: FloatArray, centre: FloatArray, radius: FloatArray
+    space: SearchSpace, points: FloatArray, centre: FloatArray, radius: FloatArray
 ) -> BoolArray:
-    return np.any(np.abs(points - centre) > _APART * radius, axis=1)
+    reach = np.where(space.categorical, 0.0, REACH * radius)
+    return np.any(np.abs(space.warp(points) - space.warp(centre)) > reach, axis=1)

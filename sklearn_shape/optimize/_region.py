@@ -1,10 +1,11 @@
 """The trust region, and the round of runs that it calls for.
 
-The first round spreads its points over the whole space. A later one has the centre, and
-corners of a box about it whose signs are columns of a Hadamard matrix. Every run then
-bears on every slope, the slopes' errors are unrelated, and each column's curvature adds
-the same to all corners. The columns are drawn anew in each round, so that interactions
-average out. Gradients show all slopes at once, and two opposite corners are enough.
+The initial design spreads its points over the whole space. A later round has the
+centre, and corners of a box about it whose signs are columns of a Hadamard matrix.
+Every run then bears on every slope, the slopes' errors are unrelated, and each column's
+curvature adds the same to all corners. The columns are drawn anew in each round, so
+that interactions average out. Gradients show all slopes at once, and two opposite
+corners are enough.
 
 A round has few points and many replications. Under common random numbers the error of
 the minimiser falls with the number of streams, and each stream costs a run at every
@@ -19,39 +20,37 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from sklearn_shape._state import stored
-from sklearn_shape._typing import FloatArray
-from sklearn_shape.data._space import SearchSpace
-from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.optimize._run_log import HiddenConstraints
+from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.data import SearchSpace, sample_space
+from sklearn_shape.optimize._hidden_constraints import HiddenConstraints
 
-# A round adds this share to the runs so far, so that n runs cost about log(n) fits.
-_GROWTH = 0.5
-_FEW_COLUMNS, _GROWTH_IN_MANY_COLUMNS = 4, 0.33  # those need more steps and points
-_SHORTEST_ROUND = 15
-_MIN_REPLICATIONS = 2  # the fewest that show the noise
-_SCOUTS_SHARE = 0.25  # of the runs of a round that has scouts
-_MAX_OPENING = 30
+REACH = 1.5  # the longest step, in radii
+MIN_REPLICATIONS = 2  # the fewest that show the noise
+_MAX_INITIAL_POINTS = 30  # in many columns, more would leave nothing for the steps
 _N_RETREATS = 3  # halvings of a step that ends where runs fail
+_POWER = 0.25
+_TO_BOUND = 0.6
 
 
 @stored("optimize.region")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Region:
     """Where the search stands, and what its present round simulates.
 
     Attributes
     ----------
     number : int
-        That of the round. Round 0 covers the whole space.
+        That of the round. Round 0 is the initial design.
     start : int
         The number of runs before the round.
-    centre, radius : ndarray of shape (n_features,)
-        In the user's units.
+    centre : ndarray of shape (n_features,)
+    radius : ndarray of shape (n_features,)
+        On each column's own scale; 1 for a category.
     points : ndarray of shape (n_points, n_features)
-    scouts : ndarray of shape (n_scouts, n_features)
-        Points elsewhere, which get fewer runs.
-    contradiction : str or None
-        The warning, once the gradients have contradicted the costs.
+    distant : ndarray of shape (n_distant, n_features)
+        Points that explore.
+    n_replications, n_distant_replications : int
+        The runs at each of `points`, and the fewer at each of `distant`.
     """
 
     number: int
@@ -59,80 +58,81 @@ class Region:
     centre: FloatArray
     radius: FloatArray
     points: FloatArray
-    scouts: FloatArray
-    contradiction: str | None
+    distant: FloatArray
+    n_replications: int
+    n_distant_replications: int
 
     @classmethod
     def initial(
         cls, space: SearchSpace, rng: np.random.Generator, start: int = 0
     ) -> Region:
         """Plan a round over the whole space."""
-        n_points = min(max(3 * space.n_free + 2, 6), _MAX_OPENING)
         centre = space.feasible(space.middle[None])[0]
-        points = sample_space(space, n_points - 1, rng)
+        points = sample_space(space, count_initial_points(space) - 1, rng)
         # The centre would fail again in a round that follows one without a success.
         points = space.feasible(np.vstack([points, centre]) if not start else points)
-        return cls(0, start, centre, space.width / 2, points, points[:0], None)
+        radius = np.where(space.categorical, 1.0, space.width / 2)
+        return cls(0, start, centre, radius, points, points[:0], MIN_REPLICATIONS, 0)
 
     @property
     def n_runs(self) -> int:
         """The length of the round."""
-        n_local, n_scouting = self._replications()
-        return n_local * len(self.points) + n_scouting * len(self.scouts)
+        n_distant = self.n_distant_replications * len(self.distant)
+        return self.n_replications * len(self.points) + n_distant
 
-    def rows(self, first: int, n_runs: int) -> FloatArray:
-        """Return `n_runs` runs of the round, from number `first`; it goes on for ever.
+    def runs(self, first: int, n_runs: int) -> tuple[FloatArray, IntArray]:
+        """Return `n_runs` runs from number `first`, and which replication each is.
 
-        All points take one replication before any takes the next.
+        All points take one replication before any takes the next. The round goes on for
+        ever.
         """
-        both = np.vstack([self.points, self.scouts])
+        both = np.vstack([self.points, self.distant])
         numbers = np.arange(first, first + n_runs)
-        later = numbers - self._replications()[1] * len(both)
-        return both[np.where(later < 0, numbers % len(both), later % len(self.points))]
-
-    def _replications(self) -> tuple[int, int]:
-        """Return the number of runs at each point, and at each scout."""
-        n_runs = _planned_length(self.start, len(self.centre)) * (self.number > 0)
-        n_scouting = n_runs * _SCOUTS_SHARE * (len(self.scouts) > 0)
-        n_local = round((n_runs - n_scouting) / len(self.points))
-        n_local = max(n_local, _MIN_REPLICATIONS)
-        at_scout = round(n_scouting / max(len(self.scouts), 1))
-        return n_local, min(max(at_scout, _MIN_REPLICATIONS), n_local)
+        later = numbers - self.n_distant_replications * len(both)
+        replications, places = np.where(
+            later < 0, np.divmod(numbers, len(both)), np.divmod(later, len(self.points))
+        )
+        return both[places], replications + (later >= 0) * self.n_distant_replications
 
 
-def _planned_length(n_tried: int, n_features: int) -> float:
-    growth = _GROWTH if n_features <= _FEW_COLUMNS else _GROWTH_IN_MANY_COLUMNS
-    return max(growth * n_tried, _SHORTEST_ROUND)
+def count_initial_points(space: SearchSpace) -> int:
+    """Return the size of the initial design: about three points for each effect."""
+    n_effects = np.where(space.categorical, space.high - space.low, space.is_free).sum()
+    n_levels = np.max(space.high * space.categorical) + 2  # so that each is tried
+    return int(max(min(3 * n_effects + 2, _MAX_INITIAL_POINTS), 6, n_levels))
 
 
-def count_distant(n_tried: int, n_features: int) -> int:
-    """Return how many scouts the round after `n_tried` runs can afford."""
-    return int(_planned_length(n_tried, n_features) * _SCOUTS_SHARE / _MIN_REPLICATIONS)
-
-
-def points_around(
-    space: SearchSpace,
+def corners(
+    hidden: HiddenConstraints,
     centre: FloatArray,
     radius: FloatArray,
-    hidden: HiddenConstraints,
     rng: np.random.Generator,
     *,
     has_gradients: bool,
 ) -> FloatArray:
-    """Return the distinct feasible points of a round about `centre`."""
-    n_free = space.n_free
+    """Return a two-level design about `centre`, not yet rounded or made feasible."""
+    space = hidden.space
+    moves = space.is_free & ~space.categorical
+    if not (n_moving := int(moves.sum())):
+        return centre[None]
     if has_gradients:
-        signs = np.outer([1, -1], np.ones(n_free))
+        signs = np.outer([1, -1], np.ones(n_moving))
     else:
-        balanced = hadamard(1 << n_free.bit_length())[:, 1:]
-        signs = rng.permutation(balanced, axis=1)[:, :n_free]
+        balanced = hadamard(1 << n_moving.bit_length())[:, 1:]
+        signs = rng.permutation(balanced, axis=1)[:, :n_moving]
     # In many columns a corner of the whole region would lie far from the centre.
-    lengths = radius * rng.uniform(0.6, 1.0, len(centre)) / n_free**0.25
-    lengths = np.where(space.integer, np.maximum(lengths.round(), 1), lengths)
+    lengths = radius * rng.uniform(0.6, 1.0, len(centre)) / n_moving**_POWER
     steps = np.zeros((len(signs), len(centre)))
-    steps[:, space.is_free] = signs * rng.choice([-1, 1], n_free)
-    steps *= lengths
+    steps[:, moves] = signs * rng.choice([-1, 1], n_moving)
+    room = space.warp(np.where(steps > 0, space.high, space.low)) - space.warp(centre)
+    lengths = np.minimum(lengths, _TO_BOUND * np.abs(room))
+    steps *= np.maximum(lengths, whole_step(space, centre))
     for _ in range(_N_RETREATS):
-        clipped = np.clip(centre + steps, space.low, space.high)
+        clipped = np.clip(space.shift(centre, steps), space.low, space.high)
         steps[~hidden.are_clear(clipped, radius)] /= 2
-    return space.feasible(np.vstack([centre, centre + steps]))
+    return space.shift(centre, steps)
+
+
+def whole_step(space: SearchSpace, point: FloatArray) -> FloatArray:
+    """Return the length of a step of one in each whole column, and 0 in the others."""
+    return (space.warp(point + 1) - space.warp(point)) * space.integer

@@ -1,79 +1,178 @@
-"""Kriging on as many of a search's points as are quick to fit."""
+"""Surrogates: models of one output's mean, and the runs that they are fitted to."""
+
+from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import unique_rows
+from sklearn_shape.data import SearchSpace
 from sklearn_shape.kriging import StochasticKrigingRegressor
-from sklearn_shape.noise import GradientContradictionWarning
+from sklearn_shape.numerics import CACHE_ENTRIES, pieces
+from sklearn_shape.optimize._criteria import Criteria
+from sklearn_shape.optimize._outliers import compress
 from sklearn_shape.optimize._run_log import RunLog
 
 _MAX_ROWS = 420  # values and slopes; the cost of a fit grows with their cube
 _MIN_POINTS = 8
 _WINDOW = 2.0  # in radii of the region
+_PER_COLUMN = 3
+_N_DRAWS = 0
+_MODE = "evidence"
+_ROUNDING = 1e-10  # of an output's size: what a linear fit may miss it by
 
 
-@dataclass(frozen=True)
-class Surrogate:
-    """A surface of the costs.
+class Surrogate(Protocol):
+    """All that the search asks of a model."""
 
-    Attributes
-    ----------
-    model : StochasticKrigingRegressor
-    contradiction : str or None
-        The warning, if the gradients contradicted the costs and were left out.
-    """
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the mean at each point, and the covariance of those means' errors."""
 
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Stochastic kriging in the coordinates of `SearchSpace.embed`."""
+
+    space: SearchSpace
     model: StochasticKrigingRegressor
-    contradiction: str | None
+    paired_noise: float
+
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        mean, covariance = self.model.predict(self.space.embed(points), return_cov=True)
+        return mean, covariance
 
     @property
-    def points(self) -> FloatArray:
-        """The distinct points that it was fitted on."""
-        return self.model.design_points_
-
-    def mean(self, points: FloatArray) -> FloatArray:
-        return np.asarray(self.model.predict(points))
-
-    def excess(
-        self, points: FloatArray, reference: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return each point's cost less that of `reference`, and its standard error.
-
-        The error that common random numbers give to all points cancels in these.
-        """
-        mean, cov = self.model.predict(np.vstack([reference, points]), return_cov=True)
-        variances = cov.diagonal()[1:] - 2 * cov[0, 1:] + cov[0, 0]
-        return mean[1:] - mean[0], np.sqrt(np.maximum(variances, 0.0))
+    def contradicted(self) -> list[int]:
+        """The columns whose gradients contradicted the output, and were left out."""
+        numeric = np.flatnonzero(~self.space.categorical)
+        return numeric[self.model.dropped_gradients_].tolist()
 
 
-def fit_near(
-    log: RunLog, centre: FloatArray, radius: FloatArray, use_gradients: bool
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A plane that passes through every run, as that of a wage bill does."""
+
+    space: SearchSpace
+    origin: FloatArray
+    level: float
+    slopes: FloatArray
+    variance: float  # of the level
+
+    @classmethod
+    def through(
+        cls, space: SearchSpace, log: RunLog, name: str, variance: float
+    ) -> Linear | None:
+        """Return the plane, if there is one and the runs could have refuted it."""
+        y, origin = log.outputs[name], log.X[0]
+        basis = _offsets(space, log.X, origin)
+        slopes, _, rank, _ = np.linalg.lstsq(basis, y - y[0], rcond=None)
+        fits = np.abs(basis @ slopes + y[0] - y).max() <= _ROUNDING * np.abs(y).max()
+        is_plane = fits and len(log.points) > rank + 2
+        is_level = not np.ptp(y) and name not in log.gradients
+        return (
+            cls(space, origin, y[0], slopes, variance) if is_plane or is_level else None
+        )
+
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        mean = self.level + _offsets(self.space, points, self.origin) @ self.slopes
+        return mean, np.full((len(points), len(points)), self.variance)
+
+
+def fit_surrogate(
+    space: SearchSpace, log: RunLog, name: str, unseen: float = 0.0
 ) -> Surrogate:
-    """Fit the points in and around a region, which distant steep ones would bend."""
-    points, places = unique_rows(log.X)
-    distances = np.sqrt(np.mean(((points - centre) / radius) ** 2, axis=1))
-    n_points = max(int(np.sum(distances <= _WINDOW)), 3 * len(centre) + _MIN_POINTS)
-    n_points = min(n_points, _capacity(log, use_gradients))
-    chosen = np.argsort(distances, kind="stable")[:n_points]
-    return _fit(log, np.flatnonzero(np.isin(places, chosen)), use_gradients)
+    """Model an output on all runs of `log`.
+
+    `unseen` is the variance of a run that is assumed if all of these lie on a plane.
+    """
+    n_streams = len(np.unique(log.replication))
+    if plane := Linear.through(space, log, name, unseen / n_streams):
+        return plane
+    features, gradients = space.embed(log.X), None
+    if name in log.gradients and np.isfinite(log.gradients[name]).any():
+        slopes = log.gradients[name] * space.width * np.where(space.log, log.X, 1.0)
+        gradients = np.full_like(features, np.nan)
+        gradients[:, : np.sum(~space.categorical)] = slopes[:, ~space.categorical]
+    labels = log.replication if (log.streams >= 0).any() else None
+    # The error that a stream gives to all points cancels only as far as their noise is
+    # taken to be alike. Variances from a few skewed runs would turn it into false dips.
+    model = StochasticKrigingRegressor(
+        noise="pooled", n_starts=1, n_draws=_N_DRAWS, random_state=0
+    )
+    with warnings.catch_warnings():
+        # They speak of a fit that the user never made. A rough one still steers, and
+        # the policy reports contradicted gradients itself.
+        warnings.simplefilter("ignore", UserWarning)
+        model.fit(features, log.outputs[name], gradients=gradients, replication=labels)
+    return Kriging(
+        space, model, log.take(slice(-len(log.X) // 2, None)).paired_noise(name)
+    )
 
 
-def fit_everywhere(log: RunLog, width: FloatArray, use_gradients: bool) -> Surrogate:
-    """Fit all points; of too many, the cheapest and some that are far apart."""
-    points, places = unique_rows(log.X)
-    chosen = np.arange(len(points))
-    if len(points) > (capacity := _capacity(log, use_gradients)):
-        means = np.bincount(places, log.costs) / np.bincount(places)
-        cheapest = np.argsort(means, kind="stable")[: capacity // 2]
-        others = farthest(points / width, points[cheapest] / width, capacity // 2)
-        chosen = np.append(cheapest, others)
-    return _fit(log, np.flatnonzero(np.isin(places, chosen)), use_gradients)
+def fit_robustly(
+    space: SearchSpace, log: RunLog, criteria: Criteria, name: str, unseen: float
+) -> Surrogate:
+    """Model an output as it is, or with its tail compressed if that is more likely."""
+    compressed, slopes = compress(log, criteria, name)
+    if _MODE == "always":
+        return fit_surrogate(space, compressed, name, unseen)
+    plain = fit_surrogate(space, log, name, unseen)
+    if (
+        _MODE == "never"
+        or not isinstance(plain, Kriging)
+        or plain.contradicted
+        or slopes.min() == 1
+    ):
+        return plain
+    other = fit_surrogate(space, compressed, name, unseen)
+    if not isinstance(other, Kriging) or other.contradicted:
+        return plain
+    n_rows = np.ones(len(slopes))
+    if name in log.gradients:
+        n_rows[log.places] += np.isfinite(log.gradients[name]).sum(axis=1)
+    gain = (
+        other.model.log_likelihood_
+        + n_rows @ np.log(slopes)
+        - plain.model.log_likelihood_
+    )
+    return other if gain > 0 else plain
+
+
+def mean_and_std(
+    surrogate: Surrogate, points: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Predict at any number of points, a few at a time."""
+    parts = pieces(len(points), _MAX_ROWS, CACHE_ENTRIES)
+    found = (surrogate.predict(points[part]) for part in parts)
+    means, variances = np.hstack([(mean, matrix.diagonal()) for mean, matrix in found])
+    return means, np.sqrt(variances)
+
+
+def runs_near(
+    space: SearchSpace, log: RunLog, centre: FloatArray, radius: FloatArray
+) -> RunLog:
+    """Keep the points in and around a region, which distant steep ones would bend."""
+    distances = space.distance(log.points, centre[None], radius)[:, 0]
+    n_inside = np.sum(distances <= _WINDOW * np.sqrt(len(centre)))
+    n_points = min(
+        max(n_inside, _PER_COLUMN * len(centre) + _MIN_POINTS), _capacity(log)
+    )
+    return log.take(
+        np.isin(log.places, np.argsort(distances, kind="stable")[:n_points])
+    )
+
+
+def runs_everywhere(space: SearchSpace, log: RunLog, ranking: IntArray) -> RunLog:
+    """Keep all points; of too many, the first of `ranking` and some that are far apart."""
+    if len(log.points) <= (capacity := _capacity(log)):
+        return log
+    best, features = ranking[: capacity // 2], space.embed(log.points)
+    others = farthest(features, features[best], capacity // 2)
+    return log.take(np.isin(log.places, np.append(best, others)))
 
 
 def farthest(candidates: FloatArray, taken: FloatArray, n_points: int) -> IntArray:
@@ -86,33 +185,12 @@ def farthest(candidates: FloatArray, taken: FloatArray, n_points: int) -> IntArr
     return np.array(chosen, dtype=np.int64)
 
 
-def _capacity(log: RunLog, use_gradients: bool) -> int:
-    n_slopes = int(np.isfinite(log.gradients).any(axis=0).sum()) * use_gradients
-    return max(_MAX_ROWS // (1 + n_slopes), _MIN_POINTS)
+def _capacity(log: RunLog) -> int:
+    observed = (np.isfinite(slopes).any(axis=0) for slopes in log.gradients.values())
+    return max(_MAX_ROWS // (1 + int(max(map(sum, observed), default=0))), _MIN_POINTS)
 
 
-def _fit(log: RunLog, rows: IntArray, use_gradients: bool) -> Surrogate:
-    X, costs, slopes = log.X[rows], log.costs[rows], log.gradients[rows]
-    streams = np.where(log.streams[rows] < 0, -1 - rows, log.streams[rows])
-    labels = streams if (streams >= 0).any() else None
-    gradients = slopes if use_gradients and np.isfinite(slopes).any() else None
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", GradientContradictionWarning)
-        # Hyperparameters short of their optimum still give a valid surface to steer by.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        try:
-            return Surrogate(_krige(X, costs, gradients, labels), None)
-        except GradientContradictionWarning as warning:
-            return Surrogate(_krige(X, costs, None, labels), str(warning))
-
-
-def _krige(
-    X: FloatArray,
-    costs: FloatArray,
-    gradients: FloatArray | None,
-    labels: IntArray | None,
-) -> StochasticKrigingRegressor:
-    # A shared stream's luck cancels between points only as far as their noise is taken
-    # to be alike. Variances from a few skewed runs each would turn it into false dips.
-    model = StochasticKrigingRegressor(noise="pooled", n_starts=1, random_state=0)
-    return model.fit(X, costs, gradients=gradients, replication=labels)
+def _offsets(space: SearchSpace, points: FloatArray, origin: FloatArray) -> FloatArray:
+    """Embed points about `origin`, with no logarithms: a price is linear in amounts."""
+    linear = replace(space, log=np.zeros_like(space.log))
+    return linear.embed(points) - linear.embed(origin[None])

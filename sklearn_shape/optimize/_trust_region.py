@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib.util
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,33 +12,36 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from sklearn_shape._base import ShapeEstimator, atomic, savable
+from sklearn_shape._base import ShapeEstimator, atomic
 from sklearn_shape._typing import FloatArray, Seed
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
+    SearchSpace,
     check_features,
     check_flag,
     check_integer,
-    check_observations,
+    check_option,
     check_seed,
     column_names,
     fitted_names,
     refuse_other_width,
 )
-from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.noise import GradientContradictionWarning
+from sklearn_shape.optimize._criteria import Criteria
+from sklearn_shape.optimize._driver import RoundDriver
+from sklearn_shape.optimize._outputs import read_runs, under_kept_name
 from sklearn_shape.optimize._search import Search
+from sklearn_shape.optimize._surrogate import mean_and_std
 from sklearn_shape.simulation import Driver
 
 _ROW_ARGUMENTS = {"gradients": True, "replication": True}
 
 
-@savable
 class TrustRegionPolicy(ShapeEstimator):
     """Search ranges of a noisy simulator's inputs for the best mean output.
 
     The runs come in rounds. Each round simulates a few points about the best one so
-    far, and kriging on the runs nearby moves and resizes that region. Some runs look
+    far, and a kriging surrogate of each output moves and resizes that region. Some runs look
     for a better region elsewhere. :func:`minimize_simulation` makes the runs for you.
     Read more in :doc:`/methods/optimize`.
 
@@ -44,14 +49,23 @@ class TrustRegionPolicy(ShapeEstimator):
     ----------
     bounds : array-like of shape (n_features, 2), dict or scipy.optimize.Bounds, \
 default=None
-        The lowest and the highest value of each column. A dict gives them by name.
-        None means the range of the runs learned.
+        The lowest and the highest value of each column. A dict gives them by name, as
+        pairs or else each as a :class:`~sklearn_shape.simulation.Real`, ``Integer`` or
+        ``Categorical``. None means the range of the runs learned.
     integer : list of int or str, or array-like of bool, default=None
-        The columns that take whole numbers only: positions, names or a mask.
+        With pairs, the columns that take whole numbers only: positions, names or a
+        mask.
     constraints : scipy.optimize.LinearConstraint or a list of them, default=None
         Inequalities and equalities that every suggestion satisfies.
     maximize : bool, default=True
         Whether a larger output is better.
+    objective : str, default=None
+        The name of the output to optimise, if there are several.
+    outcome_constraints : dict, default=None
+        Limits on the means of outputs, as ``{name: (low, high)}``. None is no limit.
+    confidence : float, default=0.95
+        The probability, under the surrogates, with which all limits must hold at the
+        recommended point.
     random_state : int, Generator or RandomState, default=None
         Pass an integer for repeatable suggestions.
 
@@ -103,33 +117,40 @@ default=None
         integer: Any = None,
         constraints: Any = None,
         maximize: bool = True,
+        objective: str | None = None,
+        outcome_constraints: Mapping[str, Any] | None = None,
+        confidence: float = 0.95,
         random_state: Seed = None,
     ) -> None:
         self.bounds = bounds
         self.integer = integer
         self.constraints = constraints
         self.maximize = maximize
+        self.objective = objective
+        self.outcome_constraints = outcome_constraints
+        self.confidence = confidence
         self.random_state = random_state
 
     @atomic
     def fit(
         self,
-        X: ArrayLike,
-        y: ArrayLike,
+        X: Any,
+        y: Any,
         *,
-        gradients: ArrayLike | None = None,
+        gradients: Any = None,
         replication: ArrayLike | None = None,
     ) -> Self:
         """Start a search from old runs, which may lie anywhere.
 
         Parameters
         ----------
-        X : array-like of shape (n_runs, n_features)
+        X : array-like of shape (n_runs, n_features), or list of dict
             The input of each run.
-        y : array-like of shape (n_runs,)
-            Its output.
-        gradients : array-like of shape (n_runs, n_features), default=None
-            Estimates of dy/dx. NaN means not observed.
+        y : array-like of shape (n_runs,), dict or data frame
+            Its output, or several by name.
+        gradients : array-like of shape (n_runs, n_features) or dict, default=None
+            Estimates of the objective's gradient, or of several outputs' by name. NaN
+            means not observed.
         replication : array-like of shape (n_runs,), default=None
             Runs with equal labels shared their random numbers, in this call or another.
 
@@ -144,19 +165,18 @@ default=None
     @atomic
     def partial_fit(
         self,
-        X: ArrayLike,
-        y: ArrayLike,
+        X: Any,
+        y: Any,
         *,
-        gradients: ArrayLike | None = None,
+        gradients: Any = None,
         replication: ArrayLike | None = None,
     ) -> Self:
         """Learn from more runs, given as to :meth:`fit`, whether suggested or not."""
-        search = self._search_for(X)
-        data = check_observations(
-            None, X, y, gradients=gradients, replication=replication
+        search, points = self._search_for(X)
+        points, outputs, slopes = read_runs(
+            X, points, y, gradients, replication, search.criteria, self.objective
         )
-        log = search.log.with_runs(data, replication, self._sign)
-        self._search: Search = replace(search, log=log)
+        self._search: Search = search.with_runs(points, outputs, slopes, replication)
         return self
 
     @atomic
@@ -172,12 +192,11 @@ default=None
         -------
         self
         """
-        search = self._search_for(X)
-        log = search.log.with_failures(check_features(None, X, reset=False))
-        self._search = replace(search, log=log)
+        search, points = self._search_for(X)
+        self._search = replace(search, log=search.log.with_failures(points))
         return self
 
-    def suggest(self, n_runs: int | None = None) -> FloatArray:
+    def suggest(self, n_runs: int | None = None) -> Any:
         """Return the rows to simulate next. Equal rows are replications.
 
         For common random numbers, give the first run of every distinct row one new
@@ -191,31 +210,60 @@ default=None
 
         Returns
         -------
-        ndarray of shape (n_runs, n_features)
-            No row repeats before every point of the round has come.
+        ndarray of shape (n_runs, n_features), or list of dict
+            No row repeats before every point of the round has come. They are dicts if
+            `bounds` gives the kind of each input.
         """
-        if n_runs is not None:
-            n_runs = check_integer(n_runs, "n_runs", at_least=1)
-        if hasattr(self, "_search"):
-            return self._current().suggest(n_runs)
-        if self.bounds is None:
-            raise NotFittedError(
-                "TrustRegionPolicy needs bounds, or runs given to fit, to suggest from."
+        search = self._current()
+        return self._settings(search.space, search.suggest(_check_count(n_runs))[0])
+
+    def suggest_frame(self, n_runs: int | None = None) -> Any:
+        """Return the runs of :meth:`suggest` as a table, each with a seed.
+
+        Parameters
+        ----------
+        n_runs : int, default=None
+            How many. By default, the rest of the present round.
+
+        Returns
+        -------
+        data frame of shape (n_runs, n_features + 1)
+            Of pandas, or else of polars. The last column, ``replication``, is an
+            integer from 1 to 2³¹ − 2 with which to seed the run. Pass it to
+            :meth:`partial_fit` under that name, and the other columns as X.
+        """
+        search = self._current()
+        libraries = [*filter(importlib.util.find_spec, ("pandas", "polars"))]
+        if not libraries:
+            raise ImportError("suggest_frame needs pandas or polars; install either.")
+        if "replication" in (search.space.names or ()):
+            raise ValueError(
+                "suggest_frame needs the name 'replication' for its seeds."
             )
-        space = SearchSpace.of(self.bounds, self.integer, self.constraints)
-        return Search.begin(space, self._seed()).suggest(n_runs)
+        points, replications = search.suggest(_check_count(n_runs))
+        columns = replace(search.space, by_name=True).table(points, libraries[0])
+        seeds = search.seeds(replications)
+        return type(columns)(
+            {**{k: columns[k] for k in columns.columns}, "replication": seeds}
+        )
 
-    def recommend(self) -> FloatArray:
-        """Return the best point of the surface near the region, as (1, n_features).
+    def recommend(self) -> Any:
+        """Return the best point near the region, as one row of :meth:`suggest`.
 
-        It need not have been simulated, and is never just the luckiest run.
+        It need not have been simulated, and is never just the luckiest run. If no point
+        is known to meet the limits, it is the nearest, and there is a warning.
         """
         search = self._informed()
-        self._warn_once(search.local.contradiction)
-        return search.best[None].copy()
+        self._warn_once(search.contradictions)
+        if not search.is_best_feasible:
+            warn(
+                "No setting is yet known to meet outcome_constraints with confidence "
+                f"{search.criteria.confidence:g}. This is the nearest; make more runs."
+            )
+        return self._settings(search.space, search.best[None])
 
     def predict(
-        self, X: ArrayLike, return_std: bool = False
+        self, X: Any, return_std: bool = False, *, output: str | None = None
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
         """Predict the mean output, by kriging on the runs of the whole space.
 
@@ -227,6 +275,8 @@ default=None
             Where to predict.
         return_std : bool, default=False
             Whether to return the standard errors too.
+        output : str, default=None
+            The name of the output. By default, the objective.
 
         Returns
         -------
@@ -235,11 +285,11 @@ default=None
             Only with `return_std`.
         """
         search, points = self._informed(), self._check_rows(X)
-        self._warn_once(search.overall.contradiction)
-        if check_flag(return_std, "return_std"):
-            mean, std = search.overall.model.predict(points, return_std=True)
-            return self._sign * mean, std
-        return self._sign * search.overall.mean(points)
+        name = search.criteria.objective if output is None else output
+        mean, std = mean_and_std(
+            search.surrogate(check_option(name, "output", search.log.outputs)), points
+        )
+        return (mean, std) if check_flag(return_std, "return_std") else mean
 
     @property
     def region_(self) -> FloatArray:
@@ -270,29 +320,70 @@ default=None
             )
         return self._search
 
+    def _begun(self) -> Search:
+        """Return the search, or the one that the first run will join."""
+        if hasattr(self, "_search"):
+            return self._search
+        if self.bounds is None:
+            raise NotFittedError(
+                "TrustRegionPolicy needs bounds, or runs given to fit, to suggest from."
+            )
+        return self._begin(SearchSpace.of(self.bounds, self.integer, self.constraints))
+
+    def _begin(self, space: SearchSpace) -> Search:
+        criteria = Criteria.of(
+            self.objective, self.outcome_constraints, self.confidence, self.maximize
+        )
+        return Search.begin(space, criteria, self._seed())
+
     def _current(self) -> Search:
         """Return the search with its region moved, if its round is over."""
-        search = self._search.current()
-        self._warn_once(search.region.contradiction)
+        search = self._begun().current()
+        self._warn_once(search.distrusted)
         return search
 
-    def _search_for(self, X: ArrayLike) -> Search:
-        """Check X, and return the search that its rows are to join."""
+    def _learn(
+        self,
+        X: FloatArray,
+        outputs: Mapping[str, FloatArray],
+        gradients: Mapping[str, FloatArray],
+        replication: Any,
+        failed: FloatArray,
+    ) -> None:
+        """Learn rows of the search space, from runs that the library itself made."""
+        search = self._current()
         if not hasattr(self, "_search"):
-            self._sign = -1.0 if check_flag(self.maximize, "maximize") else 1.0
-            self._warned: list[str] = []
-            points = check_features(self, X, reset=True)
-            space = self._space_for(points)
-            if space.names:
-                self.feature_names_in_ = np.array(space.names, dtype=object)
-            return Search.begin(space, self._seed())
+            self._describe_columns(search.space)
+        search = replace(search, log=search.log.with_failures(failed))
+        outputs = under_kept_name(outputs, search.criteria, self.objective)
+        gradients = under_kept_name(gradients, search.criteria, self.objective)
+        self._search = search.with_runs(X, outputs, gradients, replication)
+
+    def _search_for(self, X: Any) -> tuple[Search, FloatArray]:
+        """Check X, and return the search that its rows are to join, and those rows."""
+        if not hasattr(self, "_search"):
+            search = None if self.bounds is None else self._begun()
+            if search and _is_by_name(search.space, X):
+                points = search.space.encode(X)
+            else:
+                points = check_features(self, X, reset=True)
+                search = self._begin(self._space_for(points))
+            self._describe_columns(search.space)
+            return search, points
         points, search = self._check_rows(X), self._current()
         if self.bounds is not None:
-            return search
+            return search, points
         space = self._space_for(np.vstack([search.log.tried(), points]))
         if search.region.number > 0:
-            return replace(search, space=space)
-        return replace(Search.begin(space, search.seed), log=search.log)
+            return replace(search, space=space), points
+        begun = Search.begin(space, search.criteria, search.seed)
+        return replace(begun, log=search.log), points
+
+    def _describe_columns(self, space: SearchSpace) -> None:
+        self._warned: list[str] = []
+        self.n_features_in_ = len(space.low)
+        if space.names:
+            self.feature_names_in_ = np.array(space.names, dtype=object)
 
     def _space_for(self, points: FloatArray) -> SearchSpace:
         bounds, names = self.bounds, fitted_names(self)
@@ -310,11 +401,16 @@ default=None
             )
         return space
 
-    def _check_rows(self, X: ArrayLike) -> FloatArray:
+    def _check_rows(self, X: Any) -> FloatArray:
         """Check X, which may be as bare as the rows that `suggest` hands out."""
+        if _is_by_name(self._search.space, X):
+            return self._search.space.encode(X)
         points = check_features(self if column_names(X) else None, X, reset=False)
         refuse_other_width(self, points, len(self._search.space.low))
         return points
+
+    def _settings(self, space: SearchSpace, points: FloatArray) -> Any:
+        return space.settings(points) if space.by_name else points.copy()
 
     def _seed(self) -> int:
         """Return the seed. One that is drawn is kept, for runs already suggested."""
@@ -327,35 +423,32 @@ default=None
     def _prepare_to_save(self) -> None:
         self._seed()
 
-    def _warn_once(self, contradiction: str | None) -> None:
-        if contradiction and not self._warned:
-            # In place: what was said stays said, even if this call is undone.
-            self._warned.append(contradiction)
-            warn(
-                f"{contradiction} A search leaves out the other slopes too.",
-                GradientContradictionWarning,
-            )
+    def _warn_once(self, contradictions: Mapping[str, list[int]]) -> None:
+        for name, columns in contradictions.items():
+            if name not in self._warned:
+                # In place: what was said stays said, even if this call is undone.
+                self._warned.append(name)
+                names = self._search.space.names
+                inputs = [names[column] if names else column for column in columns]
+                warn(
+                    f"The gradients of {name!r} contradict its values along {inputs}, "
+                    "so the search leaves out all its gradients. Check their signs, "
+                    "units and order. If a simulator's tuple was meant as two outputs, "
+                    "return a dict.",
+                    GradientContradictionWarning,
+                )
 
     def _driver(self, contexts: ArrayLike | None, budget: int) -> Driver:
         if contexts is not None:
             raise ValueError("contexts are for a pricing policy; a search has none.")
-        return _RoundDriver(self, budget)
+        return RoundDriver(self, budget)
 
 
-class _RoundDriver(Driver):
-    """Spares `run_policy` a fit after every run: within a round, the centre stands."""
+def _check_count(n_runs: Any) -> int | None:
+    return None if n_runs is None else check_integer(n_runs, "n_runs", at_least=1)
 
-    repeats_itself = True
 
-    def __init__(self, policy: TrustRegionPolicy, budget: int) -> None:
-        super().__init__(policy)
-        self._n_left = self._budget = budget
-
-    def suggest(self, index: int) -> ArrayLike:
-        self._n_left = self._budget - index - 1
-        return self.policy.suggest(1)
-
-    def recommend(self) -> ArrayLike:
-        if self._n_left == 0:
-            return self.policy.recommend()
-        return self.policy._current().region.centre[None]
+def _is_by_name(space: SearchSpace, X: Any) -> bool:
+    """Tell whether only the search space can read X: it has kinds, or X has dicts."""
+    has_dicts = isinstance(X, list | tuple) and any(isinstance(x, Mapping) for x in X)
+    return space.by_name or (has_dicts and space.names is not None)

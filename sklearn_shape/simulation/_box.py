@@ -5,11 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._typing import Seed
-from sklearn_shape.data import check_integer, check_seed
-from sklearn_shape.data._space import SearchSpace
-from sklearn_shape.data._space_design import fill_space
-
-Box = SearchSpace
+from sklearn_shape.data import SearchSpace, check_integer, check_seed, fill_space
 
 
 def space_filling_design(

@@ -5,12 +5,11 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import Bounds, LinearConstraint, minimize
+from scipy.optimize import LinearConstraint, minimize
 from scipy.sparse import csr_array
 
-from sklearn_shape.data._space import SearchSpace
-from sklearn_shape.data._space_design import sample_space
-from sklearn_shape.data._space_inputs import Categorical, Integer, Real
+from sklearn_shape.data import SearchSpace, sample_space
+from sklearn_shape.simulation import Categorical, Integer, Real
 
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from SLSQP
@@ -144,7 +143,7 @@ def test_a_walk_is_uniform_in_the_logarithm_of_a_logarithmic_column():
     [([1, 0, 0], [1, 0, 0]), ([1, 1], [1, 1]), ([0, 1], [1, 1]), ([0, 0], [0, 0])],
 )
 def test_scipys_mask_is_told_from_positions(integer, mask):
-    space = SearchSpace.of(Bounds(0, 5), integer, n_features=len(mask))
+    space = SearchSpace.of([(0, 5)] * len(mask), integer)
     assert space.integer.tolist() == mask
 
 

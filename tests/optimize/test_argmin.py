@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, minimize
 
-from sklearn_shape.data._space import SearchSpace
+from sklearn_shape.data import SearchSpace
 from sklearn_shape.optimize._argmin import find_minimum
 from sklearn_shape.optimize._surrogate import Surrogate
 

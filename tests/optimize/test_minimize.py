@@ -58,7 +58,7 @@ def test_the_value_comes_from_new_streams_that_did_not_choose_the_point():
     assert len(final) == 5
     assert (runs.X[n_chose:] == result.x).all()
     assert not np.isin(final, runs.y[:n_chose]).any()
-    assert result.fun == final.mean()
+    assert result.fun == pytest.approx(final.mean())
     assert 1.96 * result.fun_std >= stats.t.ppf(0.975, 4) * stats.sem(final)
 
 
@@ -212,8 +212,8 @@ def test_a_checkpoint_gives_its_seed_and_refuses_another_search(tmp_path):
     first = search(valley, **options)
     again = search(lambda x, rng: pytest.fail("ran"), **options)
     assert (again.x, again.fun) == (first.x, first.fun)
-    with pytest.raises(ValueError, match="budget"):
-        search(valley, **options | {"budget": 13})
+    with pytest.raises(ValueError, match="bounds"):
+        search(valley, **options | {"bounds": [(0, 2)]})
 
 
 @posix_only

@@ -5,8 +5,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from sklearn_shape.data._space_inputs import Categorical, Integer, Real
-from sklearn_shape.simulation import space_filling_design
+from sklearn_shape.simulation import Categorical, Integer, Real, space_filling_design
 
 
 @pytest.mark.parametrize("n_points", [1, 2, 20, 2000])

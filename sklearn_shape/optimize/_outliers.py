@@ -1,0 +1,103 @@
+"""Keep huge outputs from bending a surrogate, while the objective stays the mean.
+
+A jump is a run that lies beyond a wide gap in the costs near the region. A point whose
+runs are all jumps is in a penalty region, and counts as failed. The other jumps are
+spikes. If nothing shows that they depend on x, they add the same to every mean and are
+left out; otherwise they stay. Costs that grow huge without a gap, as an overloaded
+queue's do, are compressed point by point, which keeps the order of the means.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from sklearn_shape._typing import BoolArray, FloatArray
+from sklearn_shape.data import SearchSpace
+from sklearn_shape.optimize._criteria import Criteria
+from sklearn_shape.optimize._hidden_constraints import always_hit
+from sklearn_shape.optimize._run_log import RunLog
+
+_GAP = 4.0  # times the range of the costs below it
+_MIN_POINTS_BELOW = 4  # and a third of all: a tight cluster alone is no gap
+_MAX_SPIKE_RATE = 0.15  # more common ones are the noise itself, and may be shared
+_SIGNIFICANCE = 0.02  # of the test that spikes depend on x
+_KNOT, _TRIGGER = 1.0, 3.0
+
+
+def screen(log: RunLog, near: RunLog, criteria: Criteria, space: SearchSpace) -> RunLog:
+    """Return `log` with penalties as failures and without blind spikes.
+
+    `near` holds the runs near the region, which set the scale.
+    """
+    threshold = _find_gap(near, criteria)
+    costs = criteria.sign * log.outputs[criteria.objective]
+    if not (is_jump := costs > threshold).any():
+        return log
+    is_left_out = is_penalty = always_hit(log.places, is_jump)[log.places]
+    is_rare = is_jump[~is_penalty].mean() <= _MAX_SPIKE_RATE
+    if is_rare and not _depend_on_x(space.embed(log.X), costs, is_jump):
+        is_left_out = is_jump
+    return log.take(~is_left_out).with_failures(log.X[is_penalty])
+
+
+def compress(log: RunLog, criteria: Criteria, name: str) -> tuple[RunLog, FloatArray]:
+    """Pull in the points at which every run of an output is far on its bad side.
+
+    Beyond a knot, which is never inside a limit, a point's best run is mapped by a
+    logarithm. Its other runs and its gradients follow the tangent there, so a rare bad
+    run keeps its whole weight in the point's mean. Also return each point's slope.
+    """
+    sides = [(side, bound) for key, side, bound in criteria.sides() if key == name]
+    output, slopes = log.outputs[name], np.ones(len(log.points))
+    for side, bound in sides or [(criteria.sign, -criteria.sign * np.inf)]:
+        y, least = side * output, np.full(len(log.points), np.inf)
+        np.minimum.at(least, log.places, y)
+        scale = np.median(y) - y.min()
+        knot = max(np.median(y), side * bound) + _KNOT * scale
+        if scale and least.max() > knot + _TRIGGER * scale:
+            beyond = np.maximum(least - knot, 0.0)
+            slope, beyond = scale / (scale + beyond), beyond[log.places]
+            pulled = knot + scale * np.log1p(beyond / scale)
+            pulled += slope[log.places] * (y - knot - beyond)
+            output, slopes = side * np.where(beyond > 0, pulled, y), slopes * slope
+    gradients = {k: v * slopes[log.places, None] for k, v in log.gradients.items()}
+    return replace(log, outputs={name: output}, gradients=gradients), slopes
+
+
+def _find_gap(near: RunLog, criteria: Criteria) -> float:
+    """Return the middle of the lowest wide gap in the costs, or infinity."""
+    costs = criteria.sign * near.outputs[criteria.objective]
+    order = np.argsort(costs, kind="stable")
+    costs, is_first = costs[order], np.zeros(len(order), dtype=bool)
+    is_first[np.unique(near.places[order], return_index=True)[1]] = True
+    # What lies beyond the gap may be the price of meeting the limits.
+    means = {name: near.means(name) for name in criteria.names}
+    meets = (criteria.violations(means) == 0)[near.places[order]]
+    n_below = np.cumsum(is_first & meets)[:-1]
+    ranges = costs[:-1] - costs[0]
+    is_gap = (np.diff(costs) > _GAP * ranges) & (ranges > 0)
+    is_gap &= n_below >= max(len(near.points) / 3, _MIN_POINTS_BELOW)
+    return float(costs[is_gap.argmax() :][:2].mean()) if is_gap.any() else np.inf
+
+
+def _depend_on_x(features: FloatArray, costs: FloatArray, is_jump: BoolArray) -> bool:
+    """Test the jumps' chance and size against each column, by rank correlations."""
+    spread = np.abs(features - np.median(features, axis=0))
+    ranks = stats.rankdata(np.c_[features, spread], axis=0)
+    p_values = np.r_[
+        _correlation_p_values(ranks, is_jump.astype(float)),
+        _correlation_p_values(features[is_jump], costs[is_jump])
+        if np.ptp(costs[is_jump]) > _GAP * np.ptp(costs[~is_jump])
+        else [],
+    ]
+    return bool(p_values.min(initial=1.0) * len(p_values) < _SIGNIFICANCE)
+
+
+def _correlation_p_values(columns: FloatArray, y: FloatArray) -> FloatArray:
+    columns = columns[:, np.ptp(columns, axis=0) > 0]
+    if len(y) < 3 or not np.ptp(y):
+        return np.empty(0)
+    r = np.abs(stats.zscore(y) @ stats.zscore(columns)) / len(y)
+    t = r * np.sqrt((len(y) - 2) / np.maximum(1 - r**2, 1e-12))
+    return 2 * stats.t.sf(t, len(y) - 2)
