@@ -7,8 +7,13 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.data import SearchSpace, as_table, fitted_names
-from sklearn_shape.data._pipelines import final_input, final_model
+from sklearn_shape.data import (
+    SearchSpace,
+    as_table,
+    final_input,
+    final_model,
+    fitted_names,
+)
 
 
 class FittedFunction:

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from sklearn.base import is_classifier
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.data._pipelines import final_input, final_model
+from sklearn_shape.data import final_input, final_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

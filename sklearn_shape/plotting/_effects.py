@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
@@ -19,9 +18,10 @@ from sklearn_shape.data import (
     check_number,
     check_option,
     check_target,
+    final_model,
     find_positives,
 )
-from sklearn_shape.data._pipelines import final_input, final_model
+from sklearn_shape.plotting._bands import mean_interval
 from sklearn_shape.plotting._effect_panels import draw_panel, new_panels, view_of
 from sklearn_shape.plotting._partial_residuals import Residuals
 from sklearn_shape.plotting._sweeps import Axis, Sweeps
@@ -239,25 +239,11 @@ def _curve_names(model: Any, response: FloatArray) -> list[str] | None:
 def _interval(estimator: Any, queries: Any, level: float | None) -> FloatArray | None:
     if level is None:
         return None
-    if hasattr(model := final_model(estimator), "predict_interval"):
-        try:
-            ends = model.predict_interval(
-                final_input(estimator, queries), confidence=level
-            )
-        except ValueError as error:  # as where an exact fit cannot tell the noise
-            warn(f"No bands are drawn; confidence=None asks for none. {error}")
-            return None
-        return ends[..., 0] if ends.shape[2:] == (1,) else ends
-    if is_classifier(estimator):
-        return None
     try:
-        mean, deviation = estimator.predict(queries, return_std=True)
-    except TypeError as error:
-        if "return_std" not in str(error):
-            raise
+        return mean_interval(estimator, queries, level)
+    except ValueError as error:  # as where an exact fit cannot tell the noise
+        warn(f"No bands are drawn; confidence=None asks for none. {error}")
         return None
-    margin = ndtri((1 + level) / 2) * deviation
-    return np.stack([mean - margin, mean + margin], axis=1)
 
 
 def _residuals(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Residuals:

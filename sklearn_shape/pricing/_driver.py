@@ -49,6 +49,8 @@ class PricingDriver(Driver):
     def suggest_batch(self, index: int, n_runs: int) -> FloatArray:
         """Quote to the next customers, each with the draw that it would have alone."""
         customers, n_draws = self.features[index : index + n_runs], self._n_draws(index)
+        if not customers.shape[1]:  # Such customers never run out.
+            customers = np.empty((n_runs, 0))
         self.policy._skip_to_draw(n_draws)
         try:
             prices = [

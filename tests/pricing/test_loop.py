@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_shape import PricingPolicy
-from sklearn_shape.simulation import FailedRunWarning, run_policy
+from sklearn_shape.simulation import FailedRunWarning, LogisticMarket, run_policy
 
 CUSTOMERS = pd.DataFrame({"size": np.random.default_rng(0).normal(size=22)})
 
@@ -54,6 +54,17 @@ def test_a_checkpoint_goes_on_as_if_unbroken(batch_size, tmp_path):
     expected = quote(whole, batch_size=batch_size)
     assert_array_equal(quote(resumed, breaking, **options).X, expected.X)
     assert_array_equal(resumed.coef_, whole.coef_)
+
+
+def test_a_larger_budget_finishes_the_batch_that_the_smaller_one_cut():
+    def go(policy, budget, history=None):
+        options = {"batch_size": 6, "random_state": 0, "progress": False}
+        return run_policy(
+            policy, LogisticMarket(), budget=budget, history=history, **options
+        )
+
+    policy = thompson()
+    assert_array_equal(go(policy, 18, go(policy, 8)).X, go(thompson(), 18).X)
 
 
 def test_a_failed_quote_skips_its_customer():
