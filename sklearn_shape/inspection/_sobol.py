@@ -151,9 +151,7 @@ def sobol_indices(
 
     confidence = check_number(confidence, "confidence", above=0, below=1)
     rng = np.random.default_rng(check_seed(random_state))
-    space = SearchSpace.of(
-        bounds, n_features=getattr(estimator, "n_features_in_", None)
-    )
+    space = SearchSpace.of(bounds)
     function = FittedFunction(estimator, space)
     if not space.is_free.any():
         raise ValueError("bounds holds every column fixed, so nothing varies.")

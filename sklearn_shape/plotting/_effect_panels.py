@@ -31,7 +31,8 @@ def new_panels(effects: Sequence[Bunch], n_cols: int, ylabel: str) -> list[Any]:
     figure = require("matplotlib.pyplot", extra="plot").figure(
         figsize=(3.3 * n_cols + 0.5, 2.9 * (row + 1)), layout="constrained"
     )
-    grid, axes = figure.add_gridspec(row + 1, n_cols), []
+    grid = figure.add_gridspec(row + 1, n_cols)
+    axes: list[Any] = []
     for cell in cells:
         ax = figure.add_subplot(grid[cell], sharey=axes[0] if axes else None)
         if cell[1].start:
