@@ -133,6 +133,7 @@ def run(options):
         [estimator, name, *_row(estimator, tuned.values(), noise, share / 2)]
         for estimator in (["Isotonic"] if options.quick else ESTIMATORS)
         for name, noise in NOISES.items()
+        if (estimator, noise) != ("Assisted", _correlated)  # which it does not take
     ]
     title = "Other noise, averaged over the four truths of the first table"
     yield Table(title, ["Fit", "Noise", *FIGURES], rows)

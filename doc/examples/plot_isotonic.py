@@ -20,7 +20,7 @@ _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 queue = MM1Queue(n_customers=500)
 rates = np.linspace(1.3, 2.5, 40)[:, None]
 runs = queue.sample(rates, random_state=0)
-curve = IsotonicGLS(increasing=False).fit(rates, runs.y)
+curve = IsotonicGLS(increasing=False, y_min=0).fit(rates, runs.y)
 
 left.set(xlabel="service rate", ylabel="mean wait")
 SurfaceDisplay.from_estimator(

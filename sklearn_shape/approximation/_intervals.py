@@ -36,7 +36,7 @@ def bias_limits(
     error: SamplingError, queries: FloatArray, confidence: float
 ) -> FloatArray:
     """Return (n, 2) limits, at `queries`, for the function that `error` observes."""
-    means, covariance = error.means[:, 0], error.noise.dense()
+    means, covariance = error.means[:, 0], error.working.dense()
     center = means.mean()
     unit = np.sqrt(means.var() + covariance.diagonal().mean()) or 1.0
     values = (means - center) / unit
@@ -45,15 +45,22 @@ def bias_limits(
 
     models = [_Process.of(points, length, values, covariance) for length in _LENGTHS]
     total = logsumexp([model.log_weights for model in models])
-    mean, square = np.zeros((2, len(queries)))
+    mean, square, working, robust = np.zeros((4, len(queries)))
     for some in pieces(len(queries), len(points) + len(_DEVIATIONS), MEMORY_ENTRIES):
         distances = cdist(queries[some], points)
+        weights = np.zeros(distances.shape)
         for model in models:
             shares = np.exp(model.log_weights - total)
-            centers, variances = model.predict(distances)
+            centers, variances, their_weights = model.predict(distances, shares)
             mean[some] += centers @ shares
             square[some] += (centers**2 + variances) @ shares
-    deviation = np.sqrt(np.maximum(square - mean**2, 0.0))
+            weights += their_weights
+        for variance, noise in [(working, error.working), (robust, error.noise)]:
+            products = noise.multiply(weights.T[:, None] / unit)[:, 0]
+            variance[some] = (weights.T / unit * products).sum(axis=0)
+    # A sandwich: the noise's part is that of the robust covariance. Weighing by that
+    # one would cancel noise that is really there.
+    deviation = np.sqrt(np.maximum(square - mean**2 - working, 0.0) + robust)
     margin = stdtrit(error.freedom, (1 + confidence) / 2) * deviation
     return center + unit * np.column_stack([mean - margin, mean + margin])
 
@@ -100,10 +107,20 @@ class _Process:
             length, vectors, gains, ones, residuals, level, level_variance, log_weights
         )
 
-    def predict(self, distances: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the means and variances at these distances from the points."""
+    def predict(
+        self, distances: FloatArray, shares: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the means and variances at these distances from the points.
+
+        Also return the weight of each point's value in ``means @ shares``.
+        """
         loads = matern(distances / self.length) @ self.vectors
         means = self.level + loads @ (self.gains * self.residuals)
         unexplained = np.maximum(1 - loads**2 @ self.gains, 0.0) * _DEVIATIONS**2
-        reliance = 1 - (loads * self.ones) @ self.gains
-        return means, unexplained + reliance**2 * self.level_variance
+        reliance = 1 - (loads * self.ones) @ self.gains  # on the level
+        in_level = (
+            self.ones[:, None] * self.gains * self.level_variance / _DEVIATIONS**2
+        )
+        weights = loads * (self.gains @ shares) + (reliance * shares) @ in_level.T
+        variances = unexplained + reliance**2 * self.level_variance
+        return means, variances, weights @ self.vectors.T

@@ -227,7 +227,9 @@ default="linear"
         level = check_number(confidence, "confidence", above=0, below=1)
         queries = check_queries(self, X)
         method = check_option(self.noise, "noise", NOISE_METHODS)
-        error = sampling_error(self._rows, max_points=MAX_POINTS, method=method)
+        error = sampling_error(
+            self._rows, max_points=MAX_POINTS, method=method, flexible=True
+        )
         limits, approximate = (
             bias_limits(error, queries, level),
             self._approximate(queries),

@@ -101,7 +101,8 @@ class SamplingError:
     data: Observations
     design: Design
     means: FloatArray  # (m, k), NaN where not observed
-    noise: Noise
+    noise: Noise  # what intervals should assume
+    working: Noise  # what a fit should weigh by
     freedom: float  # of the estimated variances; infinite if they are known
 
     def draws(self, random_state: Any) -> FloatArray:
@@ -132,12 +133,13 @@ def sampling_error(
     *,
     max_points: int,
     method: str = "auto",
+    flexible: bool = False,
     instead: str = _USE_THE_SPLINE,
 ) -> SamplingError:
     """Estimate the noise of a fit's `rows`, or say why there can be no intervals.
 
-    `rows` is None in a model that was stored without them. `method` is one of
-    `NOISE_METHODS`, and `instead` says what to use above `max_points`.
+    `rows` is None in a model that was stored without them. `method` and `flexible` are
+    those of `estimate_noise`, and `instead` says what to use above `max_points`.
     """
     if rows is None:
         raise ValueError(
@@ -154,9 +156,11 @@ def sampling_error(
             "round X so that fewer rows are distinct."
         )
     data, design = rows.restore()
-    estimate = estimate_noise(data, design, method)
+    estimate = estimate_noise(data, design, method, flexible=flexible)
     freedom = _freedom(estimate, data, design, method)
-    return SamplingError(data, design, estimate.means, estimate.robust, freedom)
+    return SamplingError(
+        data, design, estimate.means, estimate.robust, estimate.noise, freedom
+    )
 
 
 @dataclass(frozen=True)
@@ -199,6 +203,14 @@ def _freedom(
     estimate: NoiseEstimate, data: Observations, design: Design, method: str
 ) -> float:
     """Return the degrees of freedom of the values' variances, if they can be told."""
+    is_exact = design.variance is not None and not design.variance.any()
+    labels = data.replication
+    if labels is not None and np.ptp(labels) == 0 and len(labels) > 1 and not is_exact:
+        raise ValueError(
+            "predict_interval cannot tell the error that the runs share, because they "
+            "all have one replication label. Add replications with other labels, pass "
+            "noise_covariance, or leave out replication if the runs are independent."
+        )
     if design.variance is not None:
         return np.inf
     if not estimate.is_unknown[0]:

@@ -46,20 +46,34 @@ def test_intervals_cover_hold_the_prediction_and_beat_each_points_own(model):
     assert np.mean(widths) < 2 * 1.28 * 0.2
 
 
+def test_intervals_cover_under_few_labels_whose_effect_grows_with_x():
+    rng, covered = np.random.default_rng(0), []
+    X, labels = LINE.repeat(6, axis=0), np.tile(np.arange(6), len(LINE))
+    for _ in range(40):
+        effects = rng.normal(size=6)[labels] * (1 + X[:, 0])
+        model = ApproximationAssistedRegressor(rough)
+        model.fit(X, rng.normal(truth(X) + effects, 0.3), replication=labels)
+        interval = model.predict_interval(LINE, 0.8)
+        covered.append(np.prod(interval - truth(LINE)[:, None], axis=1) <= 0)
+    assert 0.68 < np.mean(covered) < 0.97
+
+
 def test_the_posterior_is_that_of_a_dense_kriging_system():
     rng = np.random.default_rng(0)
     points, queries, values = rng.random((8, 2)), rng.random((5, 2)), rng.normal(size=8)
     noise = np.diag(rng.random(8)) + 0.2
     process = _intervals._Process.of(points, 0.4, values, noise)
-    means, variances = process.predict(cdist(queries, points))
     evidences = []
     for column in (25, 35):
+        shares = 1.0 * (np.arange(len(_intervals._DEVIATIONS)) == column)
+        means, variances, found = process.predict(cdist(queries, points), shares)
         scale = _intervals._DEVIATIONS[column]
         covariance = scale**2 * matern(cdist(points, points) / 0.4) + noise
         system = np.pad(covariance, (0, 1), constant_values=1.0)
         system[-1, -1] = 0
         sides = np.vstack([scale**2 * matern(cdist(points, queries) / 0.4), np.ones(5)])
         weights = np.linalg.solve(system, sides)
+        assert_allclose(found, weights[:-1].T)
         assert_allclose(means[:, column], values @ weights[:-1])
         assert_allclose(variances[:, column], scale**2 - (weights * sides).sum(axis=0))
         squares = values @ np.linalg.inv(system)[:-1, :-1] @ values

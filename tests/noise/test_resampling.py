@@ -88,6 +88,12 @@ def test_noise_that_cannot_be_told_is_asked_for(X, y, cause):
     assert error_of(X, y, noise_variance=1.0).freedom == np.inf
 
 
+@pytest.mark.parametrize("variance", [None, 1.0])
+def test_one_label_for_all_runs_hides_what_they_share(variance):
+    with pytest.raises(ValueError, match="all have one replication label"):
+        error_of(X, Y, noise_variance=variance, replication=np.zeros(24))
+
+
 def test_too_large_a_fit_is_refused_and_keeps_no_covariance(monkeypatch):
     with pytest.raises(ValueError, match="6 design points.* 5. Use ShapeSpline"):
         sampling_error(keep(X, Y)[2], max_points=5)
