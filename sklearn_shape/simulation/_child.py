@@ -89,8 +89,9 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         is_named = isinstance(obj, type | types.FunctionType | _CACHED)
         if is_named and obj.__module__ == "__main__":
-            if getattr(sys.modules["__main__"], obj.__name__, None) is obj:
-                self.of_script[obj.__name__] = obj
+            name = obj.__name__
+            if vars(sys.modules["__main__"]).get(name) is obj:
+                self.of_script[name] = obj
             if isinstance(obj, _CACHED):
                 return _cached, (obj.__wrapped__, obj.cache_parameters())
         return super().reducer_override(obj)

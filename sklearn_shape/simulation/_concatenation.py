@@ -9,9 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import column_names, frame_library
-from sklearn_shape.data._columns import Column, join_columns, split_columns
-from sklearn_shape.data._times import as_time
+from sklearn_shape.data import (
+    Column,
+    as_time,
+    column_names,
+    frame_library,
+    join_columns,
+    split_columns,
+)
 
 _KINDS = {"M": "dates", "m": "durations", "O": "text"}
 

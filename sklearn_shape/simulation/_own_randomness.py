@@ -39,7 +39,12 @@ _GENERATORS = (
     random.Random,
 )
 # These count as sources only under a name that says "seed": others count calls.
-_COUNTERS = (int, itertools.count, type(iter(range(0))), type(iter([])))
+_COUNTERS: tuple[type, ...] = (
+    int,
+    itertools.count,
+    type(iter(range(0))),
+    type(iter([])),
+)
 _LIBRARIES = ("numpy", "scipy", "pandas", "polars", "sklearn", "numba", "joblib")
 
 
@@ -124,7 +129,8 @@ def _state(source: Any) -> str:
 
 def _find_sources(simulator: Any) -> Iterator[tuple[str, Any]]:
     """Yield each generator or counter in reach, under the name that it has there."""
-    waiting, seen = deque([("simulator", simulator)]), {}
+    waiting = deque([("simulator", simulator)])
+    seen: dict[int, Any] = {}
     while waiting and len(seen) < _MAX_OBJECTS:
         name, found = waiting.popleft()
         if isinstance(found, _COUNTERS):

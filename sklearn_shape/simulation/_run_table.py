@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import column_names, frame_library
-from sklearn_shape.data._columns import join_columns, split_columns
+from sklearn_shape.data import column_names, frame_library, join_columns, split_columns
 from sklearn_shape.simulation._concatenation import take_rows
 from sklearn_shape.simulation._outcome import UNNAMED
 from sklearn_shape.simulation._sheet import Sheet
@@ -75,7 +74,7 @@ def read_runs(
     if X is None:
         _refuse_unlisted_outputs(sheet, inputs)
 
-    values = [sheet.numbers(column, allow_blank=True) for column in responses]
+    values = [sheet.numbers(column) for column in responses]
     for column, numbers in zip(responses, values, strict=True):
         if np.isnan(numbers).all():
             raise ValueError(f"The column {column!r} is empty.")
@@ -146,7 +145,7 @@ def _read_slopes(
             raise ValueError(
                 f"gradients has a slope in {owner!r}, but the inputs are {inputs}."
             )
-        slopes[:, inputs.index(owner)] = sheet.numbers(column, allow_blank=True)
+        slopes[:, inputs.index(owner)] = sheet.numbers(column)
     return slopes
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
-from sklearn_shape.data._columns import Column, split_columns
+from sklearn_shape.data import Column, split_columns
 from sklearn_shape.simulation._text_inputs import (
     NUMBER,
     NUMBER_HINT,
@@ -28,6 +28,7 @@ _UNNAMED = re.compile(r"Unnamed: \d+|(_duplicated_\d+)?")
 _REPEATED = re.compile(r"(.+)(?:\.|_duplicated_)\d+")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _BLANKS = ("", "nan", "<na>", "none", "nat")
+_FILL_IN = "Fill it in, or drop the row."
 _IF_NO_INPUT = "If this is no input, name the inputs with X=."
 
 
@@ -105,12 +106,10 @@ class Sheet:
                 names.remove(name)
         return names
 
-    def numbers(self, name: str, *, allow_blank: bool = False) -> FloatArray:
+    def numbers(self, name: str) -> FloatArray:
         """Return a column as finite numbers, with NaN for a blank."""
         cells = self._cells[name]
         blank = _is_blank(cells)
-        if not allow_blank:
-            self._refuse(name, blank, "is empty")
         if cells.dtype == object:
             is_text = np.array([not NUMBER.fullmatch(cell) for cell in cells])
             self._refuse(
@@ -121,7 +120,9 @@ class Sheet:
             )
             cells = np.where(blank, "nan", cells)
         values = cells.astype(np.float64)
-        self._refuse(name, np.isinf(values), "holds infinity")
+        self._refuse(
+            name, np.isinf(values), "holds infinity", "Correct it, or drop the row."
+        )
         return values
 
     def input(self, name: str, *, is_named: bool) -> Column:
@@ -132,17 +133,14 @@ class Sheet:
         column, cells = self._columns[name], self._cells[name]
         values, blank = column.values[self.rows], _is_blank(cells)
         is_text = cells.dtype == object and values.dtype == object
+        remedy = _FILL_IN
         if is_text and not any(map(NUMBER.fullmatch, cells)):
             blank = cells == ""  # "none" may be a level
-        self._refuse(
-            name,
-            blank,
-            "is empty",
-            "If it has a level such as None or NA, read the file with "
-            f"keep_default_na=False. {_IF_NO_INPUT}"
-            if is_text
-            else "",
-        )
+            remedy += (
+                " If a level is called None or NA, read the file with "
+                "keep_default_na=False."
+            )
+        self._refuse(name, blank, "is empty", f"{remedy} {_IF_NO_INPUT}")
         if column.is_categorical or values.dtype.kind in "Mm":
             return replace(column, name=name, values=values)
         if not is_text or all(map(NUMBER.fullmatch, cells)):
@@ -158,7 +156,7 @@ class Sheet:
     def labels(self, name: str) -> IntArray:
         """Return a column of labels as integers, which stay as they are."""
         cells = self._cells[name]
-        self._refuse(name, _is_blank(cells), "has no label")
+        self._refuse(name, _is_blank(cells), "has no label", _FILL_IN)
         if cells.dtype == object and all(map(NUMBER.fullmatch, cells)):
             whole = all(cell.isdecimal() for cell in cells)
             cells = np.array([int(c) if whole else float(c) for c in cells])
@@ -179,12 +177,12 @@ class Sheet:
         is_first = name == self.names[0]
         return bool(is_first and is_whole and len(np.unique(cells)) == len(cells))
 
-    def _refuse(self, name: str, bad: BoolArray, fault: str, hint: str = "") -> None:
+    def _refuse(self, name: str, bad: BoolArray, fault: str, hint: str) -> None:
         if bad.any():
             first = np.argmax(bad)
             raise ValueError(
                 f"The column {name!r} {fault.format(self._cells[name][first])} in row "
-                f"{self.rows[first]}. {hint}".strip()
+                f"{self.rows[first]}. {hint}"
             )
 
 

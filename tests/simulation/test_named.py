@@ -112,7 +112,7 @@ def test_each_output_has_its_own_gradients_and_is_fitted_by_name():
 
 def test_text_and_dates_reach_an_estimator_and_a_summary():
     model = run(X=[{**row, "day": DESIGN[0]["day"]} for row in DESIGN]).fit(
-        ShapeSplineRegressor(categorical_features="from_dtype"), output="cost"
+        ShapeSplineRegressor(categorical_features=["rule"]), output="cost"
     )
     query = pd.DataFrame(DESIGN[:2])
     assert_allclose(model.predict(query), [15, 10], atol=0.3)
