@@ -5,6 +5,9 @@ none and returns a gradient in three columns: the least of three experiments of 
 runs, each with a new checkpoint in the temporary folder. The time of a short experiment
 is taken off, which leaves out the start of processes. Going on from a checkpoint that
 is complete shows the cost of reading it.
+
+The second table is the ask-and-tell loop's own cost: ``run_policy`` for 2,000 runs of a
+policy that does nothing, and suggests one row or many at a time.
 """
 
 import tempfile
@@ -14,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._harness import Table
-from sklearn_shape.simulation import run_experiment
+from sklearn_shape.simulation import run_experiment, run_policy
 
 DESIGN = np.linspace(0, 1, 30).reshape(10, 3)
 WAYS = {
@@ -41,6 +44,37 @@ def run(options):
         ["Runs made in", "No checkpoint", "Checkpoint", "Difference", "Going on"],
         rows,
     )
+    budget = n_replications * len(DESIGN)
+    yield Table(
+        "Milliseconds for one run of a policy",
+        ["Runs in a batch", "No checkpoint", "Checkpoint"],
+        [
+            [size, *(1000 / budget * _loop_seconds(size, budget, k) for k in (0, 1))]
+            for size in (1, 100)
+        ],
+    )
+
+
+class _IdlePolicy:
+    def __init__(self, size):
+        self.rows = np.resize(DESIGN, (size, DESIGN.shape[1]))
+
+    def suggest(self):
+        return self.rows
+
+    def partial_fit(self, X, y):
+        pass
+
+    def recommend(self):
+        return self.rows[:1]
+
+
+def _loop_seconds(size, budget, is_kept):
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"checkpoint": Path(folder, "runs") if is_kept else None}
+        start = time.perf_counter()
+        run_policy(_IdlePolicy(size), _bowl, budget=budget, progress=False, **options)
+        return time.perf_counter() - start
 
 
 def _bowl(x, rng):

@@ -65,8 +65,9 @@ class Witness:
         return _state(self._rng) != self._rng_before, moved
 
     def _states(self) -> dict[str, str]:
-        sources = [("np.random", np.random), ("random", random)]
-        sources += _find_sources(self._simulator)
+        # SciPy draws from NumPy's global generator unasked. Python's counts only where
+        # the simulator names it, since Dask's own threads draw from that.
+        sources = [("np.random", np.random), *_find_sources(self._simulator)]
         return {
             name: _state(found) for name, found in sources if found is not self._rng
         }
@@ -138,7 +139,7 @@ def _find_sources(simulator: Any) -> Iterator[tuple[str, Any]]:
                 yield name, found
         elif id(found) not in seen and not isinstance(found, str | float | None):
             seen[id(found)] = found  # Holding it keeps its id from being used again.
-            if isinstance(found, _GENERATORS):
+            if isinstance(found, _GENERATORS) or found is random:
                 yield name, found
             else:
                 with suppress(Exception):  # Looking must never fail a run.

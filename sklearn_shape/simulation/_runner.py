@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from sklearn_shape._typing import FloatArray, Seed
-from sklearn_shape.data import check_flag, check_number, check_seed, like_table
+from sklearn_shape.data import check_flag, check_number, check_seed
 from sklearn_shape.simulation._checkpoint import Checkpoint, StoredRun
 from sklearn_shape.simulation._dispatch import choose_workers
 from sklearn_shape.simulation._failures import FailureWatch
@@ -205,30 +205,3 @@ class Runner:
             # This stops the workers as an error of their own would, and raises again.
             arrivals.throw(error)
             raise
-
-    # BEGIN BRIDGE
-    def run(self, X: FloatArray, streams: Any) -> list[Any]:
-        """Return the outcome of a run at each row of X."""
-        from types import SimpleNamespace
-
-        self.watch._stops_at_outage = False
-        numbers = range(self.n_finished, self.n_finished + len(X))
-        plan = Plan(numbers, np.array(X), np.array(streams), [None] * len(X))
-        if self.checkpoint is not None:
-            for run in self.checkpoint.runs(numbers.start, numbers.stop):
-                plan.outcomes[run.number - numbers.start] = run.outcome
-        results = self.complete(plan, lambda x: x)
-        return [
-            SimpleNamespace(y=y, gradient=results.outcome(i).gradients.get("y"))
-            for i, y in enumerate(results.y)
-        ]
-
-    def experiment(
-        self, points: Any, replications: Any, *, common: bool, like: Any
-    ) -> Any:
-        """Return every run that has finished."""
-        results = self.results()
-        X = like_table(results.X[~results.failed], like)
-        return results.experiment(X, points, common=common)
-
-    # END BRIDGE

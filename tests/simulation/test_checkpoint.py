@@ -191,3 +191,9 @@ def test_an_empty_file_is_taken_and_a_missing_folder_is_named(path):
     assert len(run(bowl, path).y) == 6
     with pytest.raises(FileNotFoundError, match="no folder.*absent"):
         run(never, path.parent / "absent" / "runs.db")
+
+
+def test_a_flush_asks_the_drive_itself_to_write_as_macos_requires(path):
+    with closing(_checkpoint.Checkpoint(path, {}, 0, any_seed=False)) as checkpoint:
+        for pragma in ("fullfsync", "checkpoint_fullfsync"):
+            assert checkpoint._database.execute(f"PRAGMA {pragma}").fetchone() == (1,)

@@ -14,6 +14,7 @@ from sklearn_shape.data import (
     check_number,
     check_option,
 )
+from sklearn_shape.numerics import CACHE_ENTRIES, pieces
 from sklearn_shape.simulation._long_runs import allocate_runs, regenerative_variance
 from sklearn_shape.simulation._simulator import Simulator, point_generators
 from sklearn_shape.simulation.problems._lindley import (
@@ -21,8 +22,6 @@ from sklearn_shape.simulation.problems._lindley import (
     wait_derivatives,
     waiting_times,
 )
-
-_CUSTOMERS_AT_ONCE = 1 << 16  # keeps a batch of runs in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,15 +131,14 @@ class MM1Queue(Simulator):
     ) -> tuple[FloatArray, FloatArray]:
         rate = x[0]
         y, slopes = np.empty(n_runs), np.empty(n_runs)
-        batch = max(1, _CUSTOMERS_AT_ONCE // self.n_customers)
-        for start in range(0, n_runs, batch):
-            size = min(batch, n_runs - start)
+        for runs in pieces(n_runs, self.n_customers, CACHE_ENTRIES):
+            size = runs.stop - runs.start
             waits, services = self._waits(rate, size, self.n_customers, rng)
             # The derivative of the stationary first wait; a zero wait discards it.
             first = -(waits[:, 0] + 1 / rate) / (rate - self.arrival_rate)
             derivatives = wait_derivatives(waits, -services / rate, first)
-            y[start : start + size] = waits.mean(axis=1)
-            slopes[start : start + size] = derivatives.mean(axis=1)
+            y[runs] = waits.mean(axis=1)
+            slopes[runs] = derivatives.mean(axis=1)
         return y, slopes[:, None]
 
     def _waits(

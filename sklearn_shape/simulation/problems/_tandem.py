@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import as_float_array, check_integer, check_number
+from sklearn_shape.numerics import CACHE_ENTRIES, pieces
 from sklearn_shape.simulation._simulator import Simulator
 from sklearn_shape.simulation.problems._lindley import waiting_times
-
-_CUSTOMERS_AT_ONCE = 1 << 14  # keeps a batch of runs in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +52,7 @@ class TandemQueue(Simulator):
         self, x: FloatArray, n_runs: int, rng: np.random.Generator
     ) -> tuple[FloatArray, None]:
         y = []
-        for size in _batch_sizes(n_runs, self.customer):
+        for size in _batch_sizes(n_runs, len(x) * self.customer):
             times = rng.uniform(-1, 1, (size, len(x), self.customer))
             times *= self.half_width
             times += x[:, None]
@@ -127,7 +126,7 @@ class TandemCost(Simulator):
     ) -> tuple[FloatArray, None]:
         means = np.append(1 / self.arrival_rate, x)[:, None]
         averages = []
-        for size in _batch_sizes(n_runs, self.n_customers):
+        for size in _batch_sizes(n_runs, len(means) * self.n_customers):
             draws = rng.standard_exponential((size, len(means), self.n_customers))
             averages.append(_sojourn_times(means * draws).mean(axis=1))
         return np.concatenate(averages) + 1 / x @ self.prices, None
@@ -159,6 +158,5 @@ def _sojourn_times(times: FloatArray) -> FloatArray:
     return total
 
 
-def _batch_sizes(n_runs: int, n_customers: int) -> list[int]:
-    size = max(1, _CUSTOMERS_AT_ONCE // n_customers)
-    return [min(size, n_runs - start) for start in range(0, n_runs, size)]
+def _batch_sizes(n_runs: int, n_draws: int) -> list[int]:
+    return [runs.stop - runs.start for runs in pieces(n_runs, n_draws, CACHE_ENTRIES)]

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.data import check_integer, check_number, check_option
+from sklearn_shape.numerics import CACHE_ENTRIES, pieces
 from sklearn_shape.simulation._simulator import Simulator
 from sklearn_shape.simulation.problems._lindley import wait_derivatives, waiting_times
 
-_CUSTOMERS_AT_ONCE = 1 << 16
 _COMPLEX_STEP = 1e-30
 
 
@@ -84,9 +84,7 @@ class TransientMM1Queue(Simulator):
         self, x: FloatArray, n_runs: int, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         times, slopes = np.empty(n_runs), np.empty(n_runs)
-        batch = max(1, _CUSTOMERS_AT_ONCE // self.customer)
-        for start in range(0, n_runs, batch):
-            runs = slice(start, start + batch)
+        for runs in pieces(n_runs, self.customer, CACHE_ENTRIES):
             draws = rng.standard_exponential((len(times[runs]), self.customer, 2))
             # A service time is x times its work, so the work is its derivative.
             work, gaps = draws[..., 0], draws[:, 1:, 1] / self.arrival_rate
