@@ -8,9 +8,18 @@ largest between the two sets of knowledge gradients, relative to the largest of 
 The "pilot" prior comes from ten runs with a common noise factor. The "smooth" prior has
 concave means along a line and a long correlation length. That is the hard case: most of
 the lines reach the envelope, and each adds a tail expectation.
+
+``select_best`` is timed whole, on a simulator that costs one normal draw. One mean is 1
+and the others 0, the deviation is 2 and ``delta`` is 1. The memory is the peak of the
+process, with the interpreter and the runs.
+
+A step of ``run_policy`` suggests, learns and recommends. Linear loss, PLUCK and the
+correlated knowledge gradient work on a dense K by K covariance, which linear loss
+factors anew for each belief.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +27,19 @@ import numpy as np
 from benchmarks._harness import Options, Table, measure
 from benchmarks.peers.python_selection import knowledge_gradients
 from sklearn_shape import (
+    IndifferenceZonePolicy,
     KnowledgeGradientPolicy,
+    LinearLossPolicy,
     OCBAPolicy,
     PLUCKPolicy,
     SelectionPrior,
+    select_best,
 )
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.selection._normal_wishart import NormalWishart
+from sklearn_shape.simulation import run_policy
+
+_N_STEPS = 20
 
 
 def run(options: Options) -> Iterator[Table]:
@@ -47,6 +62,62 @@ def run(options: Options) -> Iterator[Table]:
             for policy_class in (KnowledgeGradientPolicy, OCBAPolicy, PLUCKPolicy)
         ],
     )
+    yield Table(
+        "``select_best``, from start to end",
+        ["K", "Runs", "Microseconds a run", "Memory, GB"],
+        [
+            _selection(size)
+            for size in ((10,) if options.quick else (100, 1_000, 10_000))
+        ],
+    )
+    sizes = (3, 6) if options.quick else (100, 1_000)
+    policies = {
+        "IndifferenceZonePolicy": partial(IndifferenceZonePolicy, delta=0.01),
+        "OCBAPolicy": OCBAPolicy,
+        "KnowledgeGradientPolicy": KnowledgeGradientPolicy,
+        "PLUCKPolicy": PLUCKPolicy,
+        "LinearLossPolicy": LinearLossPolicy,
+    }
+    yield Table(
+        "Milliseconds for a step of ``run_policy``, with the pilot prior if it takes one",
+        ["Policy", *(f"K = {size:,}" for size in sizes), "Ratio"],
+        [[name, *_growth(make, sizes)] for name, make in policies.items()],
+    )
+
+
+def _tied(alternative: Any, rng: np.random.Generator) -> float:
+    return rng.normal(alternative == 0, 2)
+
+
+def _select(size: int) -> int:
+    options = {"common_random_numbers": False, "random_state": 0, "progress": False}
+    return select_best(_tied, range(size), delta=1, maximize=True, **options).nfev
+
+
+def _selection(size: int) -> list[Any]:
+    ours = measure(_select, size, warm_up=[2])
+    return [size, ours.value, 1e6 * ours.seconds / ours.value, ours.memory_gb]
+
+
+def _steps(policy: Any) -> None:
+    run_policy(
+        policy,
+        lambda x, rng: _tied(x[0], rng),
+        budget=_N_STEPS,
+        random_state=0,
+        progress=False,
+    )
+
+
+def _growth(make: Any, sizes: tuple[int, int]) -> list[float]:
+    times = []
+    for size in sizes:
+        policy = make(alternatives=np.arange(size))
+        if "prior" in policy.get_params():
+            policy.set_params(prior=_prior("pilot", size))
+        seconds = measure(_steps, policy, warm_up=[policy]).seconds
+        times.append(1e3 * seconds / _N_STEPS)
+    return [*times, times[1] / times[0]]
 
 
 def _prior(kind: str, size: int) -> SelectionPrior:

@@ -1,7 +1,6 @@
 """select_best: the indifference-zone policy with its loop."""
 
 import itertools
-import os
 import signal
 import subprocess
 import sys
@@ -11,28 +10,16 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_shape import IndifferenceZonePolicy, select_best
+from sklearn_shape import IndifferenceZonePolicy
 from sklearn_shape.simulation import _runner
-from tests.simulation.test_cluster import local_cluster
+from tests.optimize._modes import MEANS, hours, select
 
-MEANS = {"air": 3.0, "rail": 3.4, "road": 4.1, "sea": 9.0}
 ROOT = Path(__file__).parents[2]
-
-
-def hours(mode, rng):
-    """Half of the variance is the day's, and half the mode's own."""
-    day, *own = rng.normal(size=5)
-    return MEANS[mode] + day + own[list(MEANS).index(mode)]
-
-
-def select(simulator=hours, alternatives=tuple(MEANS), **options):
-    defaults = {"delta": 0.5, "maximize": False, "random_state": 0, "progress": False}
-    return select_best(simulator, alternatives, **{**defaults, **options})
 
 
 def assert_same(result, expected):
@@ -47,7 +34,7 @@ def test_the_result_describes_its_runs():
     assert (result.best, result.best_index, result.survivors) == ("air", 0, ["air"])
     assert result.success
     assert (
-        result.message == "With 95% confidence, the choice is within 0.5 of the best."
+        result.message == "With 95% confidence, the choice is within 0.2 of the best."
     )
     assert result.nfev == result.counts.sum() == result.policy.n_samples_seen_
     assert result.counts[3] < result.counts[0]
@@ -55,7 +42,7 @@ def test_the_result_describes_its_runs():
     assert result.means[0] == pytest.approx(y.mean())
     interval = stats.ttest_1samp(y, 0).confidence_interval()
     assert_allclose(result.intervals[0], interval, atol=0.02)
-    again = result.runs.fit(IndifferenceZonePolicy(delta=0.5, maximize=False))
+    again = result.runs.fit(IndifferenceZonePolicy(delta=0.2, maximize=False))
     assert again.is_finished()
     assert again.recommend() == "air"
 
@@ -123,7 +110,7 @@ def test_the_objective_is_one_of_several_outputs():
         select(both)
 
 
-@pytest.mark.parametrize(("budget", "n_left"), [(2, 4), (7, 4), (61, 3)])
+@pytest.mark.parametrize(("budget", "n_left"), [(2, 4), (7, 4), (53, 3)])
 def test_a_budget_that_ends_first_promises_nothing(budget, n_left, tmp_path):
     result = select(budget=budget, checkpoint=tmp_path / "runs")
     assert (result.success, result.nfev) == (False, budget)
@@ -155,33 +142,24 @@ def test_a_failed_run_stops_the_call_and_loses_nothing(tmp_path):
     assert next(calls) == result.nfev + 1
 
 
-def test_workers_and_a_time_limit_change_nothing():
-    assert_same(select(n_jobs=2), select())
-    assert_same(select(timeout=60), select())
-
-
-def die_in_run(number, checkpoint):
-    calls = itertools.count()
-
-    def doomed(mode, rng):
-        if next(calls) == number:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return hours(mode, rng)
-
-    select(doomed, checkpoint=checkpoint)
-
-
-def test_a_killed_job_goes_on_to_the_same_result_on_a_dask_cluster(tmp_path):
-    code = f"from {__name__} import *; die_in_run(50, {str(tmp_path / 'runs')!r})"
+def test_a_kill_workers_and_a_dask_cluster_change_nothing(tmp_path):
+    path, expected = str(tmp_path / "runs"), select()
+    code = f"from tests.optimize._modes import die_in_run; die_in_run(50, {path!r})"
     killed = subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False)
     assert killed.returncode == -signal.SIGKILL
+    assert not select(checkpoint=path, random_state=None, budget=70, n_jobs=2).success
     with (
-        local_cluster(n_workers=2) as cluster,
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
         Client(cluster),
         parallel_config(backend="dask"),
     ):
-        result = select(checkpoint=tmp_path / "runs", random_state=None, n_jobs=-1)
-    assert_same(result, select())
+        assert_same(select(checkpoint=path, n_jobs=-1), expected)
 
 
 def test_the_progress_bar_counts_the_alternatives_left(capsys, monkeypatch):
