@@ -95,6 +95,10 @@ def lists_exactly(alternatives: Any, rows: FloatArray, labels: Labels | None) ->
     if labels is not None:
         cells = as_cells(alternatives)
         return cells is not None and labels.spell(cells, rows)
+    if isinstance(alternatives, range):  # which NumPy would read item by item
+        alternatives = np.arange(
+            alternatives.start, alternatives.stop, alternatives.step
+        )
     try:
         given = np.asarray(alternatives, dtype=np.float64)
     except (TypeError, ValueError):

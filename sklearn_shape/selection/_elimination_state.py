@@ -75,6 +75,15 @@ class EliminationState(PolicyState):
     outputs: tuple[FloatArray, ...] = ()
     elimination: Elimination | None = None
 
+    @staticmethod
+    def of(state: PolicyState) -> "EliminationState":
+        """Return any state as one with outputs, if none yet, for every alternative."""
+        if not isinstance(state, EliminationState):
+            state = EliminationState(**vars(state))
+        if n_new := len(state.alternatives) - len(state.outputs):
+            return replace(state, outputs=state.outputs + (np.empty(0),) * n_new)
+        return state
+
     def add(self, indices: IntArray, y: FloatArray) -> Self:
         """Return the state with these runs, in their order, but not yet checked."""
         outputs, order = list(self.outputs), np.argsort(indices, kind="stable")
@@ -85,8 +94,6 @@ class EliminationState(PolicyState):
 
     def checked(self, guarantee: Guarantee) -> Self:
         """Return the state after the checks due: all of them, if the terms are new."""
-        n_new = len(self.alternatives) - len(self.outputs)
-        outputs = self.outputs + (np.empty(0),) * n_new
         standing, offered = self.elimination, np.sort(self.places)
         if (
             standing is None
@@ -98,8 +105,8 @@ class EliminationState(PolicyState):
             not standing.is_finished
             and self.runs.counts[standing.survivors].min() >= standing.n_due
         ):
-            standing = standing.check(outputs)
-        return replace(self, outputs=outputs, elimination=standing)
+            standing = standing.check(self.outputs)
+        return replace(self, elimination=standing)
 
     def differences(self, place: int) -> Belief:
         """Return the means on offer less that at `place`, from their joint runs."""

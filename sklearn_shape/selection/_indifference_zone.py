@@ -140,7 +140,7 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
             ``gap_upper``. Those are NaN where there are too few such runs.
         """
         beliefs = super().beliefs(confidence=confidence)
-        state = self._adapt(self._current_state())
+        state = EliminationState.of(self._current_state())
         differences = state.differences(state.places[beliefs.is_recommended.argmax()])
         gap = 0.0 - self._sign() * differences.mean
         margin = differences.margin(confidence)
@@ -165,13 +165,13 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
             check_integer(self.min_replications, "min_replications", at_least=2),
         )
 
-    def _fitted_state(self) -> EliminationState:
-        return self._adapt(super()._fitted_state())
+    def _fitted_state(self) -> PolicyState:
+        state = super()._fitted_state()
+        is_current = _standing(state).guarantee == self._guarantee()
+        return state if is_current else self._adapt(state)
 
     def _adapt(self, state: PolicyState) -> EliminationState:
-        if not isinstance(state, EliminationState):
-            state = EliminationState(**vars(state))
-        return state.checked(self._guarantee())
+        return EliminationState.of(state).checked(self._guarantee())
 
     def _learn(
         self,
@@ -183,7 +183,7 @@ class IndifferenceZonePolicy(JointSelectionPolicy):
         if replication is not None:
             order = np.argsort(replication, kind="stable")
             indices, y = indices[order], y[order]
-        return self._adapt(self._adapt(state).add(indices, y))
+        return self._adapt(EliminationState.of(state).add(indices, y))
 
     def _sampling_scores(self, state: PolicyState) -> FloatArray:
         standing = _standing(state)
