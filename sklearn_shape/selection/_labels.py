@@ -97,7 +97,8 @@ class Labels:
     def spell(self, cells: Cells, rows: FloatArray) -> bool:
         """Return whether `cells` plainly are `rows`, at little cost."""
         try:
-            return bool(cells.tolist() == self._look_up(rows).tolist())
+            own = self._look_up(rows).ravel().tolist()
+            return cells.shape == rows.shape and cells.ravel().tolist() == own
         except (TypeError, ValueError):  # as from comparing arrays
             return False
 
@@ -212,6 +213,8 @@ def _refuse_gaps(column: Cells, where: str) -> None:
 
 def _key(label: Any) -> Hashable:
     """Return what two labels share if they mean the same, however they are stored."""
+    if type(label) is int or (type(label) is str and not label.lstrip()[:1].isdigit()):
+        return label  # the commonest kinds, which can be no date
     if isinstance(label, float | np.floating | Decimal) and label == label:
         return float(f"{float(str(label)):.15g}")  # so that 0.1 + 0.2 is 0.3
     if _is_gap(label):  # NaN would not equal itself.

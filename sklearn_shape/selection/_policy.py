@@ -24,6 +24,8 @@ from sklearn_shape.data import (
     check_seed,
     column_names,
     fitted_names,
+    like_table,
+    read_like,
     refuse_other_width,
 )
 from sklearn_shape.selection._alternatives import (
@@ -32,7 +34,7 @@ from sklearn_shape.selection._alternatives import (
     refuse_other_columns,
 )
 from sklearn_shape.selection._driver import SelectionDriver
-from sklearn_shape.selection._labels import find_labels
+from sklearn_shape.selection._labels import Labels, find_labels
 from sklearn_shape.selection._policy_state import PolicyState, first_state
 from sklearn_shape.selection._prior import refuse_huge_outputs
 from sklearn_shape.selection._run_totals import RunTotals
@@ -131,7 +133,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
             The standard error of the mean: the scale of its Student t.
         """
         state = self._informed_state()
-        X = X if state.labels is None else state.labels.as_table(X)
+        X = self._as_numbers(X, state.labels)
         points = check_features(self._name_checker(X), X, reset=False)
         self._check_columns(X, points, state)
         mean, std = state.predict(points)
@@ -260,9 +262,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         if given is not None and (
             state.open_ended or not lists_exactly(given, state.rows, state.labels)
         ):
-            # A policy of an earlier release read dates and digits as numbers.
-            is_old = self._schema.counts_ticks and state.labels is None
-            table = as_float_array(given, "alternatives") if is_old else given
+            table = as_float_array(given, "alternatives") if self._is_old() else given
             rows, labels = check_alternatives(table, state.labels)
             refuse_other_columns(given, rows, self.n_features_in_, fitted_names(self))
             state = self._adapt(state.offer(rows, labels))
@@ -322,7 +322,7 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
         labels = find_labels(X, mixed=False) if state is None else state.labels
         if labels is not None and (state is None or state.open_ended):
             labels = labels.extend(labels.read(X, "X"))
-        table = X if labels is None else labels.as_table(X)
+        table = X if is_first and labels is None else self._as_numbers(X, labels)
         checker = self if is_first else self._name_checker(table)
         data = check_observations(checker, table, y, reset=is_first, keep_anchors=False)
         if state is None:
@@ -335,6 +335,15 @@ class SelectionPolicy(RegressorMixin, ShapeEstimator, ABC):
             state = replace(state, labels=labels)
         state = state.admit(data.X)
         return state, state.locate(data.X, X), data.y
+
+    def _as_numbers(self, X: ArrayLike, labels: Labels | None) -> ArrayLike:
+        if labels is not None:
+            return labels.as_table(X)
+        return like_table(read_like(self._schema, X), X) if self._is_old() else X
+
+    def _is_old(self) -> bool:
+        """Tell whether an earlier release fitted it, which read dates as numbers."""
+        return self.__sklearn_is_fitted__() and self._schema.counts_ticks
 
     def _name_checker(self, X: ArrayLike) -> Self | None:
         """Return the estimator against which scikit-learn should check X, if any."""
