@@ -130,6 +130,12 @@ def _interpolate(table: FloatArray, position: float) -> float:
 
 
 @compiled
+def _log(value: float) -> float:
+    """As compiled code has it; with NUMBA_DISABLE_JIT, `math.log` would raise at 0."""
+    return math.log(value) if value > 0.0 else -math.inf
+
+
+@compiled
 def _log_add(first: float, second: float) -> float:
     larger, smaller = max(first, second), min(first, second)
     if smaller == -math.inf:
@@ -155,8 +161,8 @@ def _log_half_improvement(
         kink = abs(slopes[lines[j]] - slopes[lines[j - 1]])
         near += kink * _interpolate(table, position)
         j += 1
-    total = math.log(near)
-    log_all_kinks = math.log(abs(slopes[lines[n_lines - 1]] - slopes[0]))
+    total = _log(near)
+    log_all_kinks = _log(abs(slopes[lines[n_lines - 1]] - slopes[0]))
     for far in range(j, n_lines):
         log_excess = _log_excess(crossings[far], dof)
         if log_all_kinks + log_excess < total + _LOG_NEGLIGIBLE:

@@ -159,7 +159,8 @@ def test_a_kill_workers_and_a_dask_cluster_change_nothing(tmp_path):
         Client(cluster),
         parallel_config(backend="dask"),
     ):
-        assert_same(select(checkpoint=path, n_jobs=-1), expected)
+        assert not select(checkpoint=path, budget=90, n_jobs=-1).success
+    assert_same(select(checkpoint=path), expected)
 
 
 def test_the_progress_bar_counts_the_alternatives_left(capsys, monkeypatch):
