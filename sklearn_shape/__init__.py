@@ -14,10 +14,13 @@ from sklearn_shape.convex import ConvexRegressor
 from sklearn_shape.data import DesignPointKFold, FarInputWarning, SampleCovariance
 from sklearn_shape.digar import DiGARRegressor
 from sklearn_shape.isotonic import IsotonicGLS, isotonic_gls
-from sklearn_shape.kriging import GESKRegressor, StochasticKrigingRegressor
+from sklearn_shape.kriging import (
+    GESKRegressor,
+    RareEventWarning,
+    StochasticKrigingRegressor,
+)
 from sklearn_shape.noise import GradientContradictionWarning, summarize_replications
-from sklearn_shape.optimize import TrustRegionPolicy, minimize_simulation
-from sklearn_shape.optimize._select_best import select_best
+from sklearn_shape.optimize import TrustRegionPolicy, minimize_simulation, select_best
 from sklearn_shape.pricing import BayesianLogisticClassifier, PricingPolicy
 from sklearn_shape.selection import (
     IndifferenceZonePolicy,
@@ -49,6 +52,7 @@ __all__ = [
     "OCBAPolicy",
     "PLUCKPolicy",
     "PricingPolicy",
+    "RareEventWarning",
     "SampleCovariance",
     "SelectionPrior",
     "ShapeSplineRegressor",

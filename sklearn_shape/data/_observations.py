@@ -125,7 +125,7 @@ def check_observations(
     filled, is_missing = _fill_gaps(points, schema)
     filled, anchors = merge_roundings(filled, column_precisions(X, points), known)
     points = _reopen_gaps(filled, is_missing)
-    if estimator is not None and keep_anchors and not hasattr(estimator, "recommend"):
+    if estimator is not None and keep_anchors:
         estimator._anchors = anchors
     n_rows = len(points)
     responses = check_target(y, n_rows)
