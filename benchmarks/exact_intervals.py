@@ -13,7 +13,7 @@ cost is the CPU time of ``predict_interval`` over that of ``fit``.
 The isotonic and the approximation-assisted fits get 200 seeds in one column and 100 in
 more, and the convex fit 50 and 25. The last table has half as many. A coverage has a
 standard error of up to .01, or .02 for the convex fit. The form of the intervals was
-chosen on the four truths of the first table, with stated normal noise.
+chosen on the four truths of the first table, mostly with stated normal noise.
 """
 
 import time

@@ -188,15 +188,14 @@ class Spread:
     def limits(self, confidence: float) -> tuple[FloatArray, FloatArray]:
         """Return the lower and the upper limits, which need not have the fit's shape.
 
-        They hold Student's interval about the fit, and that about the refits' mean.
-        The mean is the better centre where the constraints are slack. Where they all
-        bind, as on a flat stretch, it has twice the fit's bias.
+        They are Student's interval about the fit, widened by the bootstrap's estimate
+        of its bias. That goes on both sides: where the constraints are slack, the
+        refits' mean is the better centre, and where they all bind, as on a flat
+        stretch, it doubles the fit's bias.
         """
         margin = stdtrit(self.freedom, (1 + confidence) / 2) * self.deviation
-        return (
-            np.minimum(self.fitted, self.mean) - margin,
-            np.maximum(self.fitted, self.mean) + margin,
-        )
+        margin += np.abs(self.mean - self.fitted)
+        return self.fitted - margin, self.fitted + margin
 
 
 def _freedom(
