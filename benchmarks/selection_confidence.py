@@ -87,6 +87,15 @@ def _fines(rng: np.random.Generator, shape: tuple[int, int]) -> FloatArray:
     return -8 * (rng.poisson(0.15, shape) + rng.poisson(0.15, (shape[0], 1)) - 0.3)
 
 
+def _skewed_best(rng: np.random.Generator, shape: tuple[int, int]) -> FloatArray:
+    return (0.2 + 1.8 * _tied(shape[1])) * (rng.lognormal(0, 1, shape) - np.exp(0.5))
+
+
+def _fined_rivals(rng: np.random.Generator, shape: tuple[int, int]) -> FloatArray:
+    fines = 40 * ((rng.random(shape) < 0.05) - 0.05)
+    return rng.standard_normal(shape) - (1 - _tied(shape[1])) * fines
+
+
 _LINE = np.arange(15.0)
 TUNED = {
     "20 tied, deviation 4": Case(_tied(20), _normal(4)),
@@ -112,6 +121,17 @@ SET_ASIDE = {
     "Fines": Case(_tied(6), _fines),
 }
 CASES = TUNED | SET_ASIDE
+HARD = {
+    "5 tied, plus lognormal(0, 1) times 2 for the best and .2 for the others": Case(
+        _tied(5), _skewed_best
+    ),
+    "4 tied, deviation 1, and a fine of 40 in one run of 20 but for the best": Case(
+        _tied(4), _fined_rivals
+    ),
+    "8 tied, deviation 6 for the best and .5 for the others": Case(
+        _tied(8), _normal(0.5 + 5.5 * _tied(8))
+    ),
+}
 
 
 def run(options: Options) -> Iterator[Table]:
@@ -134,6 +154,7 @@ def run(options: Options) -> Iterator[Table]:
         f"{mean_ratio:.3f}. A share near .95 has a standard error of "
         f"{np.sqrt(0.95 * 0.05 / n_seeds):.3f}.",
     )
+    yield _hard_cases(n_seeds)
     if not options.quick and find_spec("sim_tools"):
         yield Table(
             "Beside the KN++ of sim-tools, on its seeds",
@@ -149,14 +170,34 @@ def run(options: Options) -> Iterator[Table]:
         )
 
 
+def _hard_cases(n_seeds: int) -> Table:
+    procedures = {
+        "Ours": partial(_eliminate, find_survivors),
+        "Ours, 100 first runs": partial(_eliminate, find_survivors, n_first=100),
+        "KN++": partial(_eliminate, kn_survivors),
+    }
+
+    def cell(procedure: Any, name: str) -> str:
+        return "{:.3f}, {:,.0f}".format(*_study(procedure, name, n_seeds))
+
+    return Table(
+        "Where it does badly: the share of right choices, and the runs",
+        ["Case", *procedures],
+        [[name, *(cell(p, name) for p in procedures.values())] for name in HARD],
+        note="In the first two, ten runs often miss the outputs that decide the order "
+        "of the means. In the third, the one noisy alternative keeps the quiet ones "
+        "from eliminating each other.",
+    )
+
+
 def _eliminate(
-    rule: Callable[..., BoolArray], first_rows: FirstRows
+    rule: Callable[..., BoolArray], first_rows: FirstRows, n_first: int = 10
 ) -> tuple[int, int]:
     """Return the choice and the number of runs."""
     size = first_rows(1).shape[1]
     survivors, counts, n_runs = np.arange(size), np.zeros(size, dtype=np.int64), 0
     while len(survivors) > 1:
-        counts[survivors] = n_runs = next_check(n_runs, 10)
+        counts[survivors] = n_runs = next_check(n_runs, n_first)
         survivors = survivors[rule(first_rows(n_runs)[:, survivors], 1.0, 0.95, size)]
     return int(survivors[0]), int(counts.sum())
 
@@ -165,7 +206,7 @@ def _study(
     procedure: Callable[[FirstRows], tuple[int, int]], name: str, n_seeds: int
 ) -> tuple[float, float]:
     """Return the share of right choices and the mean number of runs."""
-    case = CASES[name]
+    case = (CASES | HARD)[name]
     choices, runs = np.array([procedure(case.table(seed)) for seed in range(n_seeds)]).T
     return float(np.mean(case.means[choices] > case.means.max() - 1)), float(
         runs.mean()
