@@ -1,6 +1,6 @@
 """A lower bound on the least loss, from any multipliers at all.
 
-Let each link have a multiplier λ >= 0, such that each plane's links sum their steps to
+Let each row have a multiplier λ >= 0, such that each plane's rows sum their steps to
 zero: its point is the λ-weighted mean of its heads. By Jensen's inequality, every
 convex function then has ``c @ g <= b``, where c_i sums the multipliers that point i
 owns, less those that it heads, and b sums the slope bounds times their multipliers.
@@ -15,20 +15,20 @@ import numpy as np
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.convex import _certificate_loops as loops
-from sklearn_shape.convex._links import Links
 from sklearn_shape.convex._workers import Workers
+from sklearn_shape.convex._working_set import WorkingSet
 
 
 def lower_bound(
-    links: Links,
+    rows: WorkingSet,
     multipliers: FloatArray,
     y: FloatArray,
     weights: FloatArray,
     workers: Workers,
 ) -> float:
     """Return the bound that `multipliers` give, once they meet its condition."""
-    multipliers, steps = multipliers.copy(), links.normal[:, 1:].copy()
-    workers.run(loops.centre, links.start, steps, multipliers, **links.batches)
-    net = links.at_owners(multipliers) - links.at_heads(multipliers)
-    bounds = multipliers @ links.caps(np.zeros(len(y)))
+    multipliers, steps = multipliers.copy(), rows.normal[:, 1:].copy()
+    workers.run(loops.centre, rows.start, steps, multipliers, **rows.batches)
+    net = rows.at_owners(multipliers) - rows.at_heads(multipliers)
+    bounds = multipliers @ rows.upper_values(np.zeros(len(y)))
     return float(net @ y - net @ (net / weights) / 2 - bounds)

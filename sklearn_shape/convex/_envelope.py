@@ -1,15 +1,15 @@
 """Large fits whose loss weighs the values alone, each by itself.
 
-Give each point a *plane* of height u_i there, and a *cap* v_i, and solve
+Give each point a *plane* of height u_i there, and a *upper_value* v_i, and solve
 
-    min Σ w_i [(y_i − u_i)² + (v_i − y_i)²] / 2,   with every plane below every cap.
+    min Σ w_i [(y_i − u_i)² + (v_i − y_i)²] / 2,   with every plane below every upper_value.
 
 This has the optimum of `_problem`. A convex g gives u = min(y, g) and v = max(y, g) at
 the same loss, and the planes' upper envelope lies between u and v, so it loses no more.
-But here only the points above the fit need a plane, and only those below it have a cap
+But here only the points above the fit need a plane, and only those below it have a upper_value
 that anything presses on. That halves the constraints and the Newton system.
 
-An interior-point method runs on a working set of `_links`, which changes at each step.
+An interior-point method runs on a working set of `_working_set`, which changes at each step.
 Its rules are matters of speed alone. The answer is the envelope, which is convex
 whatever the planes are, and its loss is compared with the `_certificate`.
 """
@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklearn_shape.convex._envelope_run import EXACTNESS, LEAST_LOSS, Run
+from sklearn_shape.convex._envelope_path import EXACTNESS, LEAST_LOSS, EnvelopePath
 from sklearn_shape.convex._problem import Control, Problem, Solution, independent_loss
 from sklearn_shape.convex._scanner import in_boxes
 
@@ -33,7 +33,7 @@ def solve_envelope(problem: Problem, control: Control) -> Solution:
     order, loss = in_boxes(problem.points), problem.loss
     loss = independent_loss(loss.targets[order], loss.diagonal[order])
     problem = replace(problem, points=problem.points[order], loss=loss)
-    run, floor = Run(problem, control.workers), LEAST_LOSS * len(order)
+    run, floor = EnvelopePath(problem, control.workers), LEAST_LOSS * len(order)
     tangents, upper, lower = run.state.planes, np.inf, 0.0
     residual, aim, n_idle = np.inf, max(control.tol, _ROUNDING), 0
 

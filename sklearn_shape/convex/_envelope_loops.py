@@ -1,7 +1,7 @@
 """Compiled loops of the envelope method's Newton system.
 
-The links of plane ``i`` are ``start[i]:start[i + 1]``; see `_links`. Each loop takes
-the planes, or the caps, from `begin` to `end`, so that threads can share the work.
+The rows of plane ``i`` are ``start[i]:start[i + 1]``; see `_working_set`. Each loop takes
+the planes, or the upper_values, from `begin` to `end`, so that threads can share the work.
 """
 
 import numpy as np
@@ -21,9 +21,9 @@ def eliminate(
     begin: int,
     end: int,
 ) -> None:
-    """Invert the Cholesky factor of each plane's block, and whiten its links by it.
+    """Invert the Cholesky factor of each plane's block, and whiten its rows by it.
 
-    The block is its `diagonal` plus each link's stiffness times its normal's square.
+    The block is its `diagonal` plus each row's stiffness times its normal's square.
     `coupling` receives the whitened normals times the stiffness.
     """
     width = normal.shape[1]
@@ -64,7 +64,7 @@ def gather(
     begin: int,
     end: int,
 ) -> None:
-    """Add to each plane's row of `out` its links' `vectors` times their `numbers`."""
+    """Add to each plane's row of `out` its rows' `vectors` times their `numbers`."""
     for i in range(begin, end):
         for r in range(start[i], start[i + 1]):
             for a in range(vectors.shape[1]):
@@ -80,7 +80,7 @@ def spread(
     begin: int,
     end: int,
 ) -> None:
-    """Write the product of each link's vector with its owner's row of `planes`."""
+    """Write the product of each row's vector with its owner's row of `planes`."""
     for i in range(begin, end):
         for r in range(start[i], start[i + 1]):
             total = 0.0
@@ -94,12 +94,12 @@ def relieve(
     start: IntArray,
     head: IntArray,
     coupling: FloatArray,
-    caps: FloatArray,
+    upper_values: FloatArray,
     begin: int,
     end: int,
 ) -> FloatArray:
-    """Return the force that the planes take off the `caps` by moving with them."""
-    out, plane = np.empty(caps.size), np.empty(coupling.shape[1])
+    """Return the force that the planes take off the `upper_values` by moving with them."""
+    out, plane = np.empty(upper_values.size), np.empty(coupling.shape[1])
     for j in range(out.size):
         out[j] = 0.0
     for i in range(begin, end):
@@ -107,9 +107,9 @@ def relieve(
             plane[a] = 0.0
         first, last = start[i], start[i + 1]
         for r in range(first, last):
-            cap = caps[head[r]]
+            upper_value = upper_values[head[r]]
             for a in range(plane.size):
-                plane[a] += coupling[r, a] * cap
+                plane[a] += coupling[r, a] * upper_value
         for r in range(first, last):
             total = 0.0
             for a in range(plane.size):
@@ -128,13 +128,13 @@ def assemble(
     by_head: IntArray,
     negligible: FloatArray,
     diagonal: FloatArray,
-    rows: IntArray,
+    row_indices: IntArray,
     columns: IntArray,
     entries: FloatArray,
 ) -> int:
-    """Write what elimination leaves below the caps' diagonal, and count the triplets.
+    """Write what elimination leaves below the upper_values' diagonal, and count the triplets.
 
-    Each plane's heads rise, and the links ``by_head[first[j]:first[j + 1]]`` have the
+    Each plane's heads rise, and the rows ``by_head[first[j]:first[j + 1]]`` have the
     head j. Entry (j, k) goes to the `diagonal` instead, in absolute value, if it is
     below both ``negligible[j]`` and ``negligible[k]``.
     """
@@ -161,6 +161,6 @@ def assemble(
                 diagonal[j] += abs(total)
                 diagonal[k] += abs(total)
             else:
-                rows[size], columns[size], entries[size] = j, k, total
+                row_indices[size], columns[size], entries[size] = j, k, total
                 size += 1
     return size

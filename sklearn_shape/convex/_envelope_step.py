@@ -1,9 +1,9 @@
 """One step of the envelope method along its central path.
 
 This is Mehrotra's predictor and corrector, but for the length of the step. Among many
-thousands of links a few always block it early, mostly those just added. So the step
+thousands of rows a few always block it early, mostly those just added. So the step
 goes on past them, and they stop at a share of their old slack or multiplier. That
-leaves errors in the equations, as adding a link does, which the next step corrects.
+leaves errors in the equations, as adding a row does, which the next step corrects.
 The length is cut until those errors cost the objective little beside the duality gap.
 """
 
@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.convex._envelope_system import CapSystem
+from sklearn_shape.convex._envelope_system import ValueSystem
 
 _KEPT = 0.05  # the share of itself that a blocking slack or multiplier keeps
-_MAX_BLOCKED = 0.05  # as a share of the links
+_MAX_BLOCKED = 0.05  # as a share of the rows
 # What the blocked slacks, and the blocked multipliers, may cost as shares of the gap.
 _SLACK_BUDGET, _FORCE_BUDGET = 0.03, 1.0
 _MIN_CENTRING = 0.1
@@ -27,7 +27,7 @@ class State:
     """A point of the method, or a step between two."""
 
     planes: FloatArray  # (n, d+1): the height and the slope at each one's own point
-    caps: FloatArray  # (n,)
+    upper_values: FloatArray  # (n,)
     slacks: FloatArray  # (m,)
     multipliers: FloatArray  # (m,)
 
@@ -44,16 +44,16 @@ class State:
 
 def advance(
     state: State,
-    system: CapSystem,
+    system: ValueSystem,
     forces: tuple[FloatArray, FloatArray],
     margins: FloatArray,
-    link_weights: FloatArray,
+    row_weights: FloatArray,
     least_gap: float,
 ) -> State:
     """Take a step that aims for a gap of at least `least_gap`, or the present one.
 
-    `forces` are those left on the planes and on the caps. A violation costs its
-    multiplier, and a force its square over the lighter weight of its link's two ends.
+    `forces` are those left on the planes and on the upper_values. A violation costs its
+    multiplier, and a force its square over the lighter weight of its row's two ends.
     Raises `ArithmeticError` if rounding has ruined the step.
     """
     slacks, multipliers, gap = state.slacks, state.multipliers, state.gap
@@ -61,15 +61,17 @@ def advance(
     def toward(products: FloatArray | float) -> tuple[State, float, float]:
         """Return the Newton step toward these products, and its two lengths."""
         aim = products / multipliers
-        planes, caps, change = system.solve(*forces, aim - margins)
+        planes, upper_values, change = system.solve(*forces, aim - margins)
         if not np.isfinite(change).all():
             raise ArithmeticError("The Newton step is not finite.")
-        step = State(planes, caps, aim - slacks * (1 + change / multipliers), change)
+        step = State(
+            planes, upper_values, aim - slacks * (1 + change / multipliers), change
+        )
         primal = _length(
             slacks, step.slacks, multipliers, np.positive, _SLACK_BUDGET * gap
         )
         dual = _length(
-            multipliers, change, 1 / link_weights, np.square, _FORCE_BUDGET * gap
+            multipliers, change, 1 / row_weights, np.square, _FORCE_BUDGET * gap
         )
         return step, primal, dual
 
@@ -84,7 +86,7 @@ def advance(
     step, primal, dual = toward(target - slack_moves * multiplier_moves / length)
     return State(
         state.planes + primal * step.planes,
-        state.caps + primal * step.caps,
+        state.upper_values + primal * step.upper_values,
         np.maximum(slacks + primal * step.slacks, _KEPT * slacks),
         np.maximum(multipliers + dual * step.multipliers, _KEPT * multipliers),
     )

@@ -50,7 +50,7 @@ def fit_interpolant(
         return Multilinear(grid.axes, values), solution
 
     if problem.is_plain and len(points) > _MAX_POINTS_FOR_PAIRS:
-        from sklearn_shape.convex._envelope_run import EXACTNESS
+        from sklearn_shape.convex._envelope_path import EXACTNESS
 
         solution, tolerance = _solve_plain(problem, control), EXACTNESS
     else:
@@ -86,7 +86,7 @@ def _solve_one_column(problem: Problem, control: Control) -> Solution:
     from sklearn_shape.convex._knots import solve_spline
 
     loss = problem.loss
-    if loss.value_precision is None and loss.discounts is None:
+    if loss.value_precision is None and loss.low_rank is None:
         solution = solve_spline(problem, control)
         values = solution.tangents[:, 0]
         if problem.floor <= values.min() and values.max() <= problem.ceiling:

@@ -83,9 +83,11 @@ def _smoothest(grid: Grid, values: FloatArray, seen: BoolArray) -> FloatArray:
         widths = np.diff(axis) / np.diff(axis).mean()
         identity = sparse.eye(len(axis), format="csr")
         slopes = sparse.diags(1 / widths) @ (identity[1:] - identity[:-1])
-        bends = slopes[1:] - slopes[:-1]
+        slope_changes = slopes[1:] - slopes[:-1]
         # A little of the slopes themselves settles what the bends leave open.
-        along = sparse.csr_array(bends.T @ bends + 1e-6 * slopes.T @ slopes)
+        along = sparse.csr_array(
+            slope_changes.T @ slope_changes + 1e-6 * slopes.T @ slopes
+        )
         outer, inner = math.prod(grid.shape[:k]), math.prod(grid.shape[k + 1 :])
         roughness += sparse.kron(
             sparse.kron(sparse.eye(outer), along), sparse.eye(inner)

@@ -97,10 +97,10 @@ def minimize(
         gap = point.multipliers @ (point.slacks + np.abs(margins - point.slacks))
         # A nearly perfect fit is judged against its own small loss, down to a floor.
         loss += control.tol * len(scale)
-        misfit = min(np.sqrt(loss / len(scale)), 1.0)
+        rms_residual = min(np.sqrt(loss / len(scale)), 1.0)
         # Twice, to leave room for the choice of subgradients that follows.
         violation = -2 * margins.min(initial=0.0)
-        stationarity = np.abs(imbalance / (misfit * scale + load[:, None])).max()
+        stationarity = np.abs(imbalance / (rms_residual * scale + load[:, None])).max()
         residual = float(max(violation, stationarity, gap / loss))
         if n_iter > 0:
             control.report(residual)
@@ -110,7 +110,7 @@ def minimize(
         if best.residual <= control.tol or n_iter == control.max_iter or stalled:
             break
 
-        ridge = point.complementarity / (2 * spread**2) + _MIN_RIDGE * misfit
+        ridge = point.complementarity / (2 * spread**2) + _MIN_RIDGE * rms_residual
         ridge /= 1 + np.square(point.tangents[:, 1:]).max(axis=1)
         system = _factor(problem, rows, point, ridge, may_iterate)
         if system is None:
@@ -122,7 +122,7 @@ def minimize(
 
 
 def starting_bowl(problem: Problem) -> tuple[FloatArray, float]:
-    """Return the tangents of a shallow bowl on the linear trend, and its misfit."""
+    """Return the tangents of a shallow bowl on the linear trend, and its rms_residual."""
     points, loss = problem.points, problem.loss
     seen = loss.weights > 0
     basis = np.insert(points, 0, 1.0, axis=1)
@@ -132,12 +132,14 @@ def starting_bowl(problem: Problem) -> tuple[FloatArray, float]:
     tangents = np.tile(trend, (len(points), 1))
     tangents[:, 0] = basis @ trend
 
-    misfit = max(np.sqrt(2 * loss.evaluate(tangents)[0] / len(points)), 1e-6)
+    rms_residual = max(np.sqrt(2 * loss.evaluate(tangents)[0] / len(points)), 1e-6)
     squares = np.square(points).sum(axis=1)
     tangents += (
-        0.1 * min(misfit, 1.0) * np.column_stack([squares - squares.mean(), 2 * points])
+        0.1
+        * min(rms_residual, 1.0)
+        * np.column_stack([squares - squares.mean(), 2 * points])
     )
-    return tangents, misfit
+    return tangents, rms_residual
 
 
 def _starting_point(
@@ -148,10 +150,14 @@ def _starting_point(
     The *spread* is how far values may lie from the trend. The *softness* turns the
     root of a complementarity into a slack; it is below 1 only under heavy weights.
     """
-    tangents, misfit = starting_bowl(problem)
-    spread = min(misfit, 1.0)
+    tangents, rms_residual = starting_bowl(problem)
+    spread = min(rms_residual, 1.0)
     slacks = np.maximum(rows.margins(tangents), 0.3 * spread)
-    return _Iterate(tangents, slacks, 0.1 * misfit**2 / slacks), spread, spread / misfit
+    return (
+        _Iterate(tangents, slacks, 0.1 * rms_residual**2 / slacks),
+        spread,
+        spread / rms_residual,
+    )
 
 
 def _admit(

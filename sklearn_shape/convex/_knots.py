@@ -32,7 +32,7 @@ class _Fit:
     is_knot: BoolArray  # (2n,)
     values: FloatArray  # (n,)
     chain: FloatArray  # (2n - 1,)
-    bends: FloatArray  # (2n,): the slack of each inequality
+    slope_changes: FloatArray  # (2n,): the slack of each inequality
 
 
 @dataclass(frozen=True)
@@ -86,18 +86,22 @@ class _Splines:
     def pruned(self, is_knot: BoolArray) -> _Fit:
         """Drop all wrong bends at once until none is left: fast, but may go uphill."""
         fit = self._fit(is_knot)
-        while (wrong := fit.bends < 0).any():
+        while (wrong := fit.slope_changes < 0).any():
             fit = self._fit(fit.is_knot & ~wrong)
         return fit
 
     def descended(self, start: _Fit, is_knot: BoolArray) -> _Fit:
         """Drop the knots in the order that a line from `start` flattens them."""
-        bends, fit = start.bends.copy(), self._fit(is_knot)
-        while (wrong := np.flatnonzero(fit.bends < 0)).size:
-            lengths = bends[wrong] / (bends[wrong] - fit.bends[wrong])
-            finite = np.isfinite(bends)
-            bends[finite] += lengths.min() * (fit.bends[finite] - bends[finite])
-            np.maximum(bends, 0, out=bends)
+        slope_changes, fit = start.slope_changes.copy(), self._fit(is_knot)
+        while (wrong := np.flatnonzero(fit.slope_changes < 0)).size:
+            lengths = slope_changes[wrong] / (
+                slope_changes[wrong] - fit.slope_changes[wrong]
+            )
+            finite = np.isfinite(slope_changes)
+            slope_changes[finite] += lengths.min() * (
+                fit.slope_changes[finite] - slope_changes[finite]
+            )
+            np.maximum(slope_changes, 0, out=slope_changes)
             is_knot = fit.is_knot.copy()
             is_knot[wrong[lengths == lengths.min()]] = False
             fit = self._fit(is_knot)

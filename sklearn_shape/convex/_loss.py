@@ -80,7 +80,7 @@ class Targets:
             precision = np.square(whiteners)
         else:
             precision = whiteners.swapaxes(1, 2) @ whiteners
-        value_precision = discounts = None
+        value_precision = low_rank = None
         if noise.between is not None:
             covariance = noise.between * outer(noisy[:, 0])
             np.fill_diagonal(covariance, np.where(noisy[:, 0], variances[:, 0], 1.0))
@@ -89,7 +89,7 @@ class Targets:
             precision[:, 0, 0] = 0.0
         if noise.factors.size:
             axes, sizes = _principal_axes(whiteners @ noise.factors)
-            discounts = whiteners.swapaxes(1, 2) @ axes * (sizes / np.hypot(1, sizes))
+            low_rank = whiteners.swapaxes(1, 2) @ axes * (sizes / np.hypot(1, sizes))
         return Loss(
             targets=self.means,
             precision=precision,
@@ -97,7 +97,7 @@ class Targets:
             penalty=np.zeros(len(noisy)),
             exact=noise.observed & ~noisy,
             value_precision=value_precision,
-            discounts=discounts,
+            low_rank=low_rank,
         )
 
 

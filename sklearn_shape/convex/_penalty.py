@@ -53,7 +53,7 @@ def choose_penalty(
         return weights * np.concatenate(misses) ** 2
 
     def gain(step: int) -> float:
-        """Return what the next smaller penalty gains on this one, less its doubt."""
+        """Return what the next smaller penalty gains on this one, less a margin."""
         gains = errors(step) - errors(step - 1)
         return float(gains.mean() - _MARGIN * gains.std() / np.sqrt(len(gains)))
 

@@ -30,7 +30,7 @@ class Loss:
     exact: BoolArray  # (n, d+1): the targets that must be met
     value_precision: FloatArray | None = None  # (n, n), instead of precision[:, 0, 0]
     # (n, d+1, r): shared errors take V V' off the precision, with this as V.
-    discounts: FloatArray | None = None
+    low_rank: FloatArray | None = None
 
     @property
     def diagonal(self) -> FloatArray:
@@ -46,8 +46,8 @@ class Loss:
         gradient = np.einsum("nij,nj->ni", self.precision, residuals)
         if self.value_precision is not None:
             gradient[:, 0] += self.value_precision @ residuals[:, 0]
-        if self.discounts is not None:
-            gradient -= self.discounts @ np.tensordot(residuals, self.discounts)
+        if self.low_rank is not None:
+            gradient -= self.low_rank @ np.tensordot(residuals, self.low_rank)
         shrinkage = self.penalty[:, None] * tangents[:, 1:]
         total = np.vdot(gradient, residuals) + np.vdot(shrinkage, tangents[:, 1:])
         gradient[:, 1:] += shrinkage
@@ -82,7 +82,7 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether only the values count, each by itself, noisy and without bounds."""
         loss = self.loss
-        is_shared = loss.value_precision is not None or loss.discounts is not None
+        is_shared = loss.value_precision is not None or loss.low_rank is not None
         has_slopes = loss.diagonal[:, 1:].any() or loss.penalty.any()
         is_bounded = np.isfinite([self.floor, self.ceiling]).any()
         return not (is_shared or has_slopes or is_bounded or loss.exact.any())

@@ -65,7 +65,7 @@ class NewtonSystem:
         triplets = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
         triplets[2][:n] = loss.precision[:, 0, 0] + np.maximum(ridge - loss.weights, 0)
         triplets[2][:n] += rows.on_values(stiffness).sum(axis=0)
-        exact = dense or loss.discounts is not None
+        exact = dense or loss.low_rank is not None
         size = loops.assemble(
             rows.start,
             rows.owner,
@@ -85,15 +85,15 @@ class NewtonSystem:
             self._solve_values = factor_sparse(*lower)
 
         self._shared: FloatArray | None = None
-        if (discounts := loss.discounts) is not None:
-            idle, columns = np.zeros(len(stiffness)), np.moveaxis(discounts, 2, 0)
+        if (low_rank := loss.low_rank) is not None:
+            idle, columns = np.zeros(len(stiffness)), np.moveaxis(low_rank, 2, 0)
             solved = np.array([self._substitute(v, idle).ravel() for v in columns])
-            core = np.eye(len(solved)) - solved @ discounts.reshape(n * (d + 1), -1)
+            core = np.eye(len(solved)) - solved @ low_rank.reshape(n * (d + 1), -1)
             factor, failed = lapack.dpotrf(core, lower=True)
             if failed:
                 raise ArithmeticError("The Newton matrix is not positive definite.")
             self._shared = solve_triangular(factor, solved, lower=True)
-            self._discounts = discounts
+            self._low_rank = low_rank
             self._core = factor
 
     def solve(
@@ -106,7 +106,7 @@ class NewtonSystem:
         """
         step = self._substitute(imbalance, self._stiffness * shortfall)
         if self._shared is not None:
-            loads = np.tensordot(step, self._discounts)
+            loads = np.tensordot(step, self._low_rank)
             loads = solve_triangular(self._core, loads, lower=True, check_finite=False)
             step += (loads @ self._shared).reshape(step.shape)
         excess = -shortfall

@@ -14,9 +14,9 @@ from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.convex import _least_norm_loops as least_norm
 from sklearn_shape.convex import _scanner_loops as loops
 from sklearn_shape.convex._constraints import Constraints
-from sklearn_shape.convex._links import Links
 from sklearn_shape.convex._problem import Problem
 from sklearn_shape.convex._workers import Workers
+from sklearn_shape.convex._working_set import WorkingSet
 
 _LEAF_SIZE, _NEAR_LEAVES = 32, 100
 # The most points times planes times columns² in a batch: well under a second's work.
@@ -65,25 +65,25 @@ class PairScanner:
     def near_violations(
         self,
         planes: FloatArray,
-        caps: FloatArray,
+        upper_values: FloatArray,
         fit: FloatArray,
-        known: Links,
+        known: WorkingSet,
         spacing: float,
         threshold: float,
         *,
         thorough: bool,
     ) -> tuple[IntArray, FloatArray]:
-        """Scan the planes that have links against the `caps` that they have none to.
+        """Scan the planes that have rows against the `upper_values` that they have none to.
 
         Return each one's best new head, or -1, and its worst violation. The
         best has the largest violation over its distance. On a flat stretch the largest
         violation itself would be at the same point for every plane. `fit` is a smooth
-        guide to the caps, and `spacing` a distance between neighbours.
+        guide to the upper_values, and `spacing` a distance between neighbours.
         """
-        found, worst = np.full(len(caps), -1), np.zeros(len(caps))
+        found, worst = np.full(len(upper_values), -1), np.zeros(len(upper_values))
         self._workers.run(
             loops.steepest_violated,
-            self._leaves(caps, fit),
+            self._leaves(upper_values, fit),
             self._near_leaves,
             self._points,
             planes,

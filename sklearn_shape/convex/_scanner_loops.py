@@ -116,7 +116,7 @@ def steepest_violated(
     begin: int,
     end: int,
 ) -> None:
-    """Find for each plane with links the largest violation over distance.
+    """Find for each plane with rows the largest violation over distance.
 
     Plane i passes over the points ``head[start[i]:start[i + 1]]``, and its own. `worst`
     receives the largest violation that was met, which is the largest if `thorough`.

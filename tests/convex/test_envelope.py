@@ -13,13 +13,13 @@ from sklearn.model_selection import GridSearchCV
 
 from sklearn_shape import ConvexRegressor
 from sklearn_shape.convex import (
-    _envelope_run,
+    _envelope_path,
     _envelope_system,
     _fit,
     _limits,
-    _links,
     _scanner,
     _scanner_loops,
+    _working_set,
 )
 from tests.convex._reference import Program, bowl, worst_violation
 from tests.convex.test_exactness import (
@@ -37,7 +37,7 @@ def at_any_size(monkeypatch):
 
 @pytest.fixture
 def in_small_batches(at_any_size, monkeypatch):
-    monkeypatch.setattr(_links, "_MIN_BATCH", 200)
+    monkeypatch.setattr(_working_set, "_MIN_BATCH", 200)
     monkeypatch.setattr(_scanner, "_OPERATIONS_AT_ONCE", 10_000)
 
 
@@ -51,7 +51,7 @@ def loss(model, X, y):
 @pytest.mark.parametrize("d", [2, 4])
 def test_it_reaches_the_all_pairs_optimum(d, noise, seed, monkeypatch):
     if seed % 2:  # factor from the first step
-        monkeypatch.setattr(_envelope_run, "_patience", lambda n, d: 0)
+        monkeypatch.setattr(_envelope_path, "_patience", lambda n, d: 0)
     rng = np.random.default_rng([d, seed])
     X, y = bowl(45, d, seed=rng)
     model = ConvexRegressor(**random_options(d, rng) | {"slope_penalty": 0.0})
@@ -109,7 +109,7 @@ def test_a_loose_tolerance_lifts_the_size_limit_and_factors_nothing(monkeypatch)
     X, y = bowl(900, 3)
     least = loss(ConvexRegressor().fit(X, y), X, y)
     monkeypatch.setattr(_limits, "MAX_POINTS", 600)
-    monkeypatch.setattr(_envelope_run, "MAX_POINTS", 600)
+    monkeypatch.setattr(_envelope_path, "MAX_POINTS", 600)
     monkeypatch.delattr(_envelope_system, "factor_sparse")
     model = ConvexRegressor(tol=1e-3).fit(X, y)
     assert 0 <= 1 - least / loss(model, X, y) <= model.kkt_residual_ <= 1e-3

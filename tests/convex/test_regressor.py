@@ -107,7 +107,7 @@ def test_the_coordinatewise_fit_is_convex_along_every_axis_line(share):
     model = ConvexRegressor(coordinatewise=True).fit(X[kept], y[kept])
     at = queries(3)
     for step in 0.2 * np.eye(3):
-        bends = model.predict(at + step) + model.predict(at - step)
+        slope_changes = model.predict(at + step) + model.predict(at - step)
         assert (bends - 2 * model.predict(at)).min() > -1e-6
         rise = model.predict(at + 1e-6 * step) - model.predict(at)
         assert_allclose(model.predict_gradient(at) @ step, rise * 1e6, atol=1e-6)

@@ -1,7 +1,7 @@
 """The iterate of the envelope method, and the rules that renew its working set.
 
-See `_envelope` for the planes and the caps. On the central path every link has the same
-product of slack and multiplier, and its root, the *doubt*, is how far from the optimum
+See `_envelope` for the planes and the upper_values. On the central path every row has the same
+product of slack and multiplier, and its root, the *root_mu*, is how far from the optimum
 a value may still be. The rules below measure in that unit.
 """
 
@@ -11,39 +11,39 @@ from scipy.spatial import KDTree
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.convex._certificate import lower_bound
 from sklearn_shape.convex._envelope_step import State, advance
-from sklearn_shape.convex._envelope_system import CapSystem, gather, spread
+from sklearn_shape.convex._envelope_system import ValueSystem, gather, spread
 from sklearn_shape.convex._interior_point import COMPLIANCES, starting_bowl
 from sklearn_shape.convex._limits import MAX_POINTS
-from sklearn_shape.convex._links import Links
 from sklearn_shape.convex._problem import Problem
 from sklearn_shape.convex._scanner import PairScanner
 from sklearn_shape.convex._workers import Workers
+from sklearn_shape.convex._working_set import WorkingSet
 
 EXACTNESS = 1e-8  # of the surface, whatever the tolerance on the loss
 # A nearly perfect fit is judged against its own small loss, down to this much a point.
 LEAST_LOSS = 1e-8
 
 _MAX_FIRST_HEADS, _NEIGHBOURS_A_HEAD = 12, 3
-# Damps the slopes that no link pins down, in proportion to the complementarity.
+# Damps the slopes that no row pins down, in proportion to the complementarity.
 _RIDGE, _MIN_RIDGE = 1.5, 1e-8
 # The gap stays above this multiple of what the violations cost, or the path is lost.
-# One wild plane counts for no more than so many doubts.
+# One wild plane counts for no more than so many root_mu.
 _GAP_FACTOR, _MAX_VIOLATION = 2.0, 100.0
 _UNBALANCED_SHARE = 0.1  # of the gap, which conjugate gradients may leave
-_NEW_SLACK = 0.3  # in doubts, at least
-# A plane's links make a dense block in the factor, so their number has a limit.
-_OUTLIER_FORCE, _MAX_OUTLIERS, _MAX_LINKS = 15.0, 20, 3000
+_NEW_SLACK = 0.3  # in root_mu, at least
+# A plane's rows make a dense block in the factor, so their number has a limit.
+_OUTLIER_FORCE, _MAX_OUTLIERS, _MAX_ROWS = 15.0, 20, 3000
 
 
 def _patience(n: int, d: int) -> int:
     """Return about as many conjugate gradients as one factorisation would cost.
 
-    That grows with the separators of the caps, which are half of the points.
+    That grows with the separators of the upper_values, which are half of the points.
     """
     return 25 + int((n / 2) ** (1 - 1 / d) / 2)
 
 
-class Run:
+class EnvelopePath:
     """Call `step`, `scan` and `revise` in turn."""
 
     def __init__(self, problem: Problem, workers: Workers) -> None:
@@ -56,47 +56,52 @@ class Run:
         self._is_active, self._was_woken = np.ones(n, bool), np.zeros(n, bool)
         self._worst = np.zeros(n)
 
-        planes, misfit = starting_bowl(problem)
-        self._spread, everyone = min(misfit, 1.0), np.arange(n)
-        links = Links.none(problem)
-        pairs = links.with_bounds(everyone, self._lowest(everyone, planes, self._y))
-        self._links = links.revised(np.empty(0, dtype=bool), *pairs)[0]
-        caps = planes[:, 0].copy()
-        slacks = np.maximum(self._margins(planes, caps), _NEW_SLACK * self._spread)
-        self.state = State(planes, caps, slacks, 0.1 * misfit**2 / slacks)
+        planes, rms_residual = starting_bowl(problem)
+        self._spread, everyone = min(rms_residual, 1.0), np.arange(n)
+        rows = WorkingSet.none(problem)
+        pairs = rows.with_bounds(everyone, self._lowest(everyone, planes, self._y))
+        self._rows = rows.revised(np.empty(0, dtype=bool), *pairs)[0]
+        upper_values = planes[:, 0].copy()
+        slacks = np.maximum(
+            self._margins(planes, upper_values), _NEW_SLACK * self._spread
+        )
+        self.state = State(planes, upper_values, slacks, 0.1 * rms_residual**2 / slacks)
 
     @property
     def loss(self) -> float:
         """The objective at the iterate, feasible or not."""
-        below, above = self._y - self.state.planes[:, 0], self.state.caps - self._y
+        below, above = (
+            self._y - self.state.planes[:, 0],
+            self.state.upper_values - self._y,
+        )
         return float(self._weights @ (below**2 + above**2)) / 2
 
     @property
-    def _doubt(self) -> FloatArray:
+    def _root_mu(self) -> FloatArray:
         return np.sqrt(self.state.complementarity / self._weights)
 
     def step(self) -> bool:
         """Move the iterate, unless rounding prevents it."""
-        state, links, weights = self.state, self._links, self._weights
-        on_planes = gather(links, links.normal, -state.multipliers, self._workers)
+        state, rows, weights = self.state, self._rows, self._weights
+        on_planes = gather(rows, rows.normal, -state.multipliers, self._workers)
         on_planes[:, 0] += weights * (self._y - state.planes[:, 0])
-        on_caps = links.at_heads(state.multipliers) + weights * (self._y - state.caps)
-        margins = self._margins(state.planes, state.caps)
+        on_upper_values = rows.at_heads(state.multipliers) + weights * (
+            self._y - state.upper_values
+        )
+        margins = self._margins(state.planes, state.upper_values)
 
         sizes = np.linalg.norm(state.planes[:, 1:], axis=1)
-        misfit = min(np.sqrt(self.loss / len(weights) + LEAST_LOSS), 1.0)
+        rms_residual = min(np.sqrt(self.loss / len(weights) + LEAST_LOSS), 1.0)
         ridge = _RIDGE * state.complementarity / self._spread / (self._spread + sizes)
-        ridge += _MIN_RIDGE * misfit / (1 + sizes**2)
-        violations = np.minimum(self._worst, _MAX_VIOLATION * self._doubt)
-        least_gap = _GAP_FACTOR * float(links.at_owners(state.multipliers) @ violations)
-        lighter = np.minimum(
-            weights[links.owner], weights.take(links.head, mode="clip")
-        )
+        ridge += _MIN_RIDGE * rms_residual / (1 + sizes**2)
+        violations = np.minimum(self._worst, _MAX_VIOLATION * self._root_mu)
+        least_gap = _GAP_FACTOR * float(rows.at_owners(state.multipliers) @ violations)
+        lighter = np.minimum(weights[rows.owner], weights.take(rows.head, mode="clip"))
 
         for compliance in COMPLIANCES:
             give = compliance * np.minimum(state.multipliers, 100.0)
-            system = CapSystem(
-                links,
+            system = ValueSystem(
+                rows,
                 weights,
                 state.multipliers / (state.slacks + give),
                 ridge,
@@ -107,7 +112,12 @@ class Run:
             )
             try:
                 self.state = advance(
-                    state, system, (on_planes, on_caps), margins, lighter, least_gap
+                    state,
+                    system,
+                    (on_planes, on_upper_values),
+                    margins,
+                    lighter,
+                    least_gap,
                 )
             except ArithmeticError:
                 continue
@@ -117,35 +127,37 @@ class Run:
         return False
 
     def scan(self, *, thorough: bool) -> None:
-        """Find the link that each plane should get, and how far it passes any cap."""
-        state, links, n = self.state, self._links, len(self._y)
-        self._heights = spread(links, links.normal, state.planes, self._workers)
-        highest = np.full(n + len(links.bound_caps), -np.inf)
-        np.maximum.at(highest, links.head, self._heights)
+        """Find the row that each plane should get, and how far it passes any upper_value."""
+        state, rows, n = self.state, self._rows, len(self._y)
+        self._heights = spread(rows, rows.normal, state.planes, self._workers)
+        highest = np.full(n + len(rows.bound_limits), -np.inf)
+        np.maximum.at(highest, rows.head, self._heights)
         self._highest = highest[:n]
         own = np.where(self._is_active, state.planes[:, 0], -np.inf)
-        fit = np.minimum(np.maximum(own, self._highest), state.caps)
+        fit = np.minimum(np.maximum(own, self._highest), state.upper_values)
         self._found, self._worst = self.scanner.near_violations(
             state.planes,
-            state.caps,
-            np.where(fit > -np.inf, fit, state.caps),
-            links,
+            state.upper_values,
+            np.where(fit > -np.inf, fit, state.upper_values),
+            rows,
             self._spacing,
             EXACTNESS / 100 * self._spread,
             thorough=thorough,
         )
-        violations = (self._heights - links.caps(state.caps)) * links.normal[:, 0]
-        np.maximum.at(self._worst, links.owner, violations)
+        violations = (
+            self._heights - rows.upper_values(state.upper_values)
+        ) * rows.normal[:, 0]
+        np.maximum.at(self._worst, rows.owner, violations)
 
     def revise(self) -> None:
-        """Retire the planes that others cover, wake those needed, and add links.
+        """Retire the planes that others cover, wake those needed, and add rows.
 
-        A plane keeps its slack links. Without them it would drift, and meet them again.
+        A plane keeps its slack rows. Without them it would drift, and meet them again.
         """
-        state, links, doubt = self.state, self._links, self._doubt
-        pressed = links.at_heads(state.multipliers)
-        is_covered = self._highest - self._y > doubt
-        is_covered &= links.at_owners(state.multipliers) < 0.3 * pressed
+        state, rows, root_mu = self.state, self._rows, self._root_mu
+        pressed = rows.at_heads(state.multipliers)
+        is_covered = self._highest - self._y > root_mu
+        is_covered &= rows.at_owners(state.multipliers) < 0.3 * pressed
         # A plane retires only once, or it could come and go for ever.
         staying = self._is_active & (self._was_woken | ~is_covered)
         is_woken = ~self._is_active & (self._highest < self._y)
@@ -154,33 +166,35 @@ class Run:
 
         planes = state.planes.copy()
         planes[~staying, 0] = self._y[~staying]
-        # A woken plane starts parallel to the highest that is linked to its point.
+        # A woken plane starts parallel to the highest that is constrained by its point.
         wanted = np.append(np.where(is_woken, self._highest, np.nan), np.nan)
-        donors = np.flatnonzero(self._heights == wanted.take(links.head, mode="clip"))
-        planes[links.head[donors], 1:] = state.planes[links.owner[donors], 1:]
+        donors = np.flatnonzero(self._heights == wanted.take(rows.head, mode="clip"))
+        planes[rows.head[donors], 1:] = state.planes[rows.owner[donors], 1:]
         woken = np.flatnonzero(is_woken)
-        owner, head = links.with_bounds(woken, self._lowest(woken, planes, state.caps))
+        owner, head = rows.with_bounds(
+            woken, self._lowest(woken, planes, state.upper_values)
+        )
         violating = np.flatnonzero(staying & (self._found >= 0))
-        more_owners, more_heads = self._links_for_outliers(violating)
-        self._links, source = links.revised(
-            staying[links.owner],
+        more_owners, more_heads = self._rows_for_outliers(violating)
+        self._rows, source = rows.revised(
+            staying[rows.owner],
             np.concatenate([owner, violating, *more_owners]),
             np.concatenate([head, self._found[violating], *more_heads]),
         )
 
-        # A new link starts on the central path, with a slack that a step can close.
-        is_new = source >= len(links.head)
+        # A new row starts on the central path, with a slack that a step can close.
+        is_new = source >= len(rows.head)
         slacks = state.slacks.take(source, mode="clip")
         multipliers = state.multipliers.take(source, mode="clip")
         slacks[is_new] = np.maximum(
-            np.abs(self._margins(planes, state.caps)[is_new]),
-            _NEW_SLACK * doubt[self._links.owner[is_new]],
+            np.abs(self._margins(planes, state.upper_values)[is_new]),
+            _NEW_SLACK * root_mu[self._rows.owner[is_new]],
         )
         multipliers[is_new] = state.complementarity / slacks[is_new]
-        self.state = State(planes, state.caps, slacks, multipliers)
+        self.state = State(planes, state.upper_values, slacks, multipliers)
 
     def envelope(self) -> FloatArray:
-        """Return the tangents of the planes' maximum, each lowered below all caps."""
+        """Return the tangents of the planes' maximum, each lowered below all upper_values."""
         planes, problem = self.state.planes.copy(), self._problem
         planes[:, 0] -= self._worst
         planes[:, 1:] = np.clip(planes[:, 1:], problem.lower, problem.upper)
@@ -189,39 +203,41 @@ class Run:
     def lower_bound(self) -> float:
         """Return a certified bound on the least loss."""
         return lower_bound(
-            self._links, self.state.multipliers, self._y, self._weights, self._workers
+            self._rows, self.state.multipliers, self._y, self._weights, self._workers
         )
 
-    def _links_for_outliers(
+    def _rows_for_outliers(
         self, violating: IntArray
     ) -> tuple[list[IntArray], list[IntArray]]:
-        """Let planes that press very hard double their links.
+        """Let planes that press very hard double their rows.
 
-        Such a plane spreads its force over many caps, and would find one a step.
+        Such a plane spreads its force over many upper_values, and would find one a step.
         """
-        state, links, points = self.state, self._links, self._problem.points
-        forces = links.at_owners(state.multipliers)
+        state, rows, points = self.state, self._rows, self._problem.points
+        forces = rows.at_owners(state.multipliers)
         usual = np.median(forces[self._is_active])
         heaviest = violating[np.argsort(-forces[violating])[:_MAX_OUTLIERS]]
         owners, heads = [], []
         for i in heaviest[forces[heaviest] > _OUTLIER_FORCE * usual]:
             height, slope = state.planes[i, 0], state.planes[i, 1:]
-            margins = state.caps - height - (points - points[i]) @ slope
-            known = links.head[links.start[i] : links.start[i + 1]]
+            margins = state.upper_values - height - (points - points[i]) @ slope
+            known = rows.head[rows.start[i] : rows.start[i + 1]]
             margins[[i, self._found[i], *known[known < len(points)]]] = 0.0
             # As many as its force would fill, were each as loaded as a usual plane.
-            count = int(min(len(known), forces[i] / usual, _MAX_LINKS - len(known)))
+            count = int(min(len(known), forces[i] / usual, _MAX_ROWS - len(known)))
             lowest = np.argsort(margins)[: max(count, 0)]
             heads.append(lowest[margins[lowest] < -EXACTNESS * self._spread])
             owners.append(np.full(len(heads[-1]), i))
         return owners, heads
 
-    def _margins(self, planes: FloatArray, caps: FloatArray) -> FloatArray:
-        links = self._links
-        return links.caps(caps) - spread(links, links.normal, planes, self._workers)
+    def _margins(self, planes: FloatArray, upper_values: FloatArray) -> FloatArray:
+        rows = self._rows
+        return rows.upper_values(upper_values) - spread(
+            rows, rows.normal, planes, self._workers
+        )
 
     def _neighbours(self) -> tuple[IntArray, float]:
-        """Return each point's nearest others, and the usual length of a first link."""
+        """Return each point's nearest others, and the usual length of a first row."""
         points = self._problem.points
         tree, count = KDTree(points), _NEIGHBOURS_A_HEAD * self._n_heads + 1
         batches = self._workers.run(
@@ -235,10 +251,12 @@ class Run:
         return near[:, 1:], float(np.median(distances[:, self._n_heads]))
 
     def _lowest(
-        self, owners: IntArray, planes: FloatArray, caps: FloatArray
+        self, owners: IntArray, planes: FloatArray, upper_values: FloatArray
     ) -> IntArray:
-        """Return each owner's neighbours whose `caps` lie lowest against its plane."""
+        """Return each owner's neighbours whose `upper_values` lie lowest against its plane."""
         near, slopes = self._near[owners], planes[owners, 1:]
-        room = caps[near] - np.einsum("nkd,nd->nk", self._problem.points[near], slopes)
+        room = upper_values[near] - np.einsum(
+            "nkd,nd->nk", self._problem.points[near], slopes
+        )
         lowest = room.argsort(axis=1)[:, : self._n_heads]
         return np.take_along_axis(near, lowest, axis=1)
