@@ -3,8 +3,8 @@
 In the first table X is uniform on [−1, 1]ᵈ and the noise is normal. A cell is the
 squared error against the truth at 2,000 new points, over the noise variance, as the
 mean of 20 experiments. Against noisy new responses, add 1. "Best fixed" is the best in
-hindsight of the penalties 0.001, 0.003, ..., 0.3. The search was tuned on the first
-three problems alone.
+hindsight of the penalties 0.001, 0.003, ..., 0.3. The search's score was chosen on
+other seeds of these problems, and on skewed tables.
 
 The second table has queues under common random numbers, with 8 labels. "Balanced" runs
 each at 20 random points, "unbalanced" keeps a random 60% of those runs, and "one run"

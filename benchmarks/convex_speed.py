@@ -58,6 +58,7 @@ def run(options):
         ("Bowl, 2-D", bowl(5 * medium, 2), {}),
         ("Utility grid, 2-D", _utility(*UTILITY_2D, sides[1]), {"shape": "concave"}),
         ("Utility grid, 3-D", _utility(*UTILITY_3D, sides[0]), {"shape": "concave"}),
+        ("Bowl, 3-D, penalty auto", bowl(2 * medium, 3), {"slope_penalty": "auto"}),
         ("Bowl, 4-D", bowl(medium, 4), {}),
         ("Bowl, 4-D", bowl(10 * medium, 4), {}),
         ("Bowl, 4-D, penalty 0.01", bowl(10 * medium, 4), {"slope_penalty": 0.01}),

@@ -15,20 +15,21 @@ import numpy as np
 
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.convex import _certificate_loops as loops
-from sklearn_shape.convex._workers import Workers
+from sklearn_shape.convex._problem import Loss
 from sklearn_shape.convex._working_set import WorkingSet
+from sklearn_shape.numerics import Threads
 
 
 def lower_bound(
     rows: WorkingSet,
     multipliers: FloatArray,
-    y: FloatArray,
-    weights: FloatArray,
-    workers: Workers,
+    loss: Loss,
+    threads: Threads,
 ) -> float:
     """Return the bound that `multipliers` give, once they meet its condition."""
+    y, weights = loss.targets[:, 0], loss.weights
     multipliers, steps = multipliers.copy(), rows.normal[:, 1:].copy()
-    workers.run(loops.centre, rows.start, steps, multipliers, **rows.batches)
+    threads.run(loops.centre, rows.start, steps, multipliers, **rows.batches)
     net = rows.at_owners(multipliers) - rows.at_heads(multipliers)
-    bounds = multipliers @ rows.upper_values(np.zeros(len(y)))
+    bounds = multipliers @ rows.limits(np.zeros(len(y)))
     return float(net @ y - net @ (net / weights) / 2 - bounds)

@@ -34,7 +34,7 @@ def solve_exactly(solver: Solver, problem: Problem, control: Control) -> Solutio
         )
         solution = solver(replace(problem, loss=stiff), control)
         misses = loss.exact * (loss.targets - solution.tangents)
-        miss = np.abs(misses).max()
+        miss = np.abs(misses).max() / loss.extent
         # Where exact targets pull hard, even a tiny miss lowers the loss noticeably.
         saving = weight * abs(np.vdot(shift + misses, misses))
         scale = max(loss.evaluate(solution.tangents)[0], 1.0)

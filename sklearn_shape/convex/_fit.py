@@ -50,7 +50,7 @@ def fit_interpolant(
         return Multilinear(grid.axes, values), solution
 
     if problem.is_plain and len(points) > _MAX_POINTS_FOR_PAIRS:
-        from sklearn_shape.convex._envelope_path import EXACTNESS
+        from sklearn_shape.convex._envelope import EXACTNESS
 
         solution, tolerance = _solve_plain(problem, control), EXACTNESS
     else:
@@ -61,7 +61,13 @@ def fit_interpolant(
     if hull:
         values = solution.tangents[:, 0]
         return LowerHull.through(points, values, problem.lower, problem.upper), solution
-    return MaxAffine.through(points, solution.tangents, tolerance, thin=thin), solution
+    surface = MaxAffine.through(points, solution.tangents, tolerance, thin=thin)
+    if problem.has_far_values and not control.gap_only:
+        # The plane of a huge value can pass the small ones by its rounding alone.
+        values = solution.tangents[:, 0]
+        excess = (surface.tangents(points)[:, 0] - values) / (1 + np.abs(values))
+        solution = replace(solution, residual=max(solution.residual, excess.max()))
+    return surface, solution
 
 
 def _solve_plain(problem: Problem, control: Control) -> Solution:

@@ -7,8 +7,16 @@ import numpy as np
 
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape.convex._problem import bulk
 from sklearn_shape.data import Design, Observations, Scaling
 from sklearn_shape.numerics import output_units
+
+# The unit of y is its standard deviation, but at most this many widths of its bulk. The
+# solvers resolve 1e-8 units, so a few huge values cannot hide the others from them.
+_MAX_UNIT = 1e5
+# A bulk narrower than this share of most values' range is one value and its rounding,
+# like the zeros of a hinge.
+_ROUNDING = 1e-14
 
 
 def used_columns(data: Observations, *, coordinatewise: bool) -> IntArray:
@@ -39,8 +47,11 @@ class Frame:
             # The values may be equal by symmetry while the slopes are far from zero.
             rises = np.abs(design.gradients * x_units.scale)[seen & used]
             spread = max(spread, np.median(rises)) if rises.size else spread
+        offset, (low, high) = y_units.offset, bulk(design.y)
+        if _MAX_UNIT * (high - low) < spread and not _is_rounding(high - low, design.y):
+            offset, spread = np.asarray(low), _MAX_UNIT * (high - low)
         scale = np.asarray((-1.0 if concave else 1.0) * (spread or 1.0))
-        return cls(x_units, Scaling(y_units.offset, scale), columns)
+        return cls(x_units, Scaling(offset, scale), columns)
 
     @property
     def outputs(self) -> IntArray:
@@ -67,3 +78,9 @@ class Frame:
         gradients = np.zeros((len(slopes), len(self.x_units.scale)))
         gradients[:, self.columns] = slopes * self.units[1:]
         return gradients
+
+
+def _is_rounding(width: float, y: FloatArray) -> bool:
+    return bool(
+        width <= _ROUNDING * np.ptp(np.quantile(y, [0.1, 0.9], method="nearest"))
+    )

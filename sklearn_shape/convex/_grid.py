@@ -51,7 +51,8 @@ def solve_on_grid(problem: Problem, control: Control, grid: Grid) -> Solution:
     completion = replace(whole, loss=independent_loss(targets, precisions, exact))
     filled = solve_exactly(solver, completion, control)
     residual = max(solution.residual, filled.residual)
-    return Solution(filled.tangents, residual, max(solution.n_iter, filled.n_iter))
+    n_iter = max(solution.n_iter, filled.n_iter)
+    return Solution(filled.tangents, residual, n_iter, solution.gap)
 
 
 def _spread(loss: Loss, seen: BoolArray) -> Loss:
@@ -84,7 +85,7 @@ def _smoothest(grid: Grid, values: FloatArray, seen: BoolArray) -> FloatArray:
         identity = sparse.eye(len(axis), format="csr")
         slopes = sparse.diags(1 / widths) @ (identity[1:] - identity[:-1])
         slope_changes = slopes[1:] - slopes[:-1]
-        # A little of the slopes themselves settles what the bends leave open.
+        # A little of the slopes themselves settles what their changes leave open.
         along = sparse.csr_array(
             slope_changes.T @ slope_changes + 1e-6 * slopes.T @ slopes
         )

@@ -75,6 +75,23 @@ class LowerHull:
             result[row] = self._program(points[row], bounded=True)
         return result
 
+    def largest_beyond(self, x: FloatArray) -> float:
+        """Return the most that the slope bounds allow outside the hull, or infinity."""
+        if not np.isfinite([self.lower, self.upper]).any():
+            return np.inf
+        return float(np.nan_to_num(self._program(x, bounded=True)[0], nan=np.inf))
+
+    def gauge(self, x: FloatArray) -> float:
+        """Return the factor by which the hull must grow about its mean to reach `x`."""
+        centre = self.points.mean(axis=0)
+        if self.walls is not None:
+            normals = self.walls.slopes
+            depths = -self.walls.values - normals @ centre
+            return float((normals @ (x - centre) / depths).max())
+        steps = (self.points - centre).T
+        outcome = linprog(np.ones(len(self.points)), A_eq=steps, b_eq=x - centre)
+        return float(outcome.fun) if outcome.success else np.inf
+
     def _program(self, x: FloatArray, *, bounded: bool) -> FloatArray:
         """Solve for the combination; its multipliers are the tangent at `x`."""
         costs, columns = self.values, np.insert(self.points - x, 0, 1.0, axis=1)

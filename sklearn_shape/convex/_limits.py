@@ -11,6 +11,8 @@ MAX_POINTS = 30_000
 MAX_PLAIN_POINTS, MIN_PLAIN_TOL = 200_000, 1e-4
 MAX_GRID_CELLS_IN_TWO_COLUMNS = 100_000
 MAX_CORRELATED_POINTS = 5000
+# For intervals, in one column and in more. The refits of so many take a few minutes.
+MAX_REFITTED_ON_A_LINE, MAX_REFITTED = 100_000, 10_000
 MAX_BLOCK_ENTRIES = 20_000_000  # points times columns squared
 
 

@@ -5,27 +5,37 @@ scan finds violated. Leaving pairs out can only lower the least loss, so an opti
 the working set that violates no other pair is the optimum for all of them.
 """
 
-import numpy as np
-from scipy.spatial import KDTree
+from dataclasses import replace
 
-from sklearn_shape.convex._interior_point import minimize
+import numpy as np
+
+from sklearn_shape.convex._interior_point import follow
+from sklearn_shape.convex._least_norm import shorten_slopes
+from sklearn_shape.convex._path import CentralPath
 from sklearn_shape.convex._problem import Control, Problem, Solution
 from sklearn_shape.convex._scanner import PairScanner
 
 _MAX_NEIGHBOURS = 12
+# Up to here all pairs cost no more than finding the violated ones, and the scan need
+# not be compiled.
+_MAX_COMPLETE = 32
 
 
 def solve_all_pairs(problem: Problem, control: Control) -> Solution:
     """Solve `problem`, with the least-norm choice of each unobserved slope."""
     n, d = problem.points.shape
-    count = min(2 * d + 2, _MAX_NEIGHBOURS, n - 1) + 1
-    head = KDTree(problem.points).query(problem.points, count)[1].ravel()
-    owner = np.repeat(np.arange(n), count)
-    distinct = owner != head
-    scanner = PairScanner(problem.points, control.workers)
-    solution = minimize(
-        problem, control, (owner[distinct], head[distinct]), scanner.violated_pairs
+    scanner = PairScanner(problem.points, control.threads)
+    near = scanner.neighbours(
+        n - 1 if n <= _MAX_COMPLETE else min(2 * d + 2, _MAX_NEIGHBOURS)
     )
-    tangents = scanner.shortened(solution.tangents, problem, control.tol / 100)
-    residual = max(solution.residual, scanner.violations(tangents).max())
-    return Solution(tangents, residual, solution.n_iter)
+    pairs = np.repeat(np.arange(n), near.shape[1]), near.ravel()
+    path = CentralPath(problem, pairs, scanner, control.threads)
+    solution = follow(path, control)
+    if control.gap_only:
+        return solution
+    # Each plane may violate as much as it does now, so that a solution exists.
+    allowance = path.worst + control.tol / 100
+    tangents = shorten_slopes(
+        solution.tangents, problem, path.rows, scanner, allowance, control.tol / 100
+    )
+    return replace(solution, tangents=tangents)

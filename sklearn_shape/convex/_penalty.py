@@ -1,8 +1,10 @@
 """Choose the slope penalty by cross-validation over the distinct points.
 
-The replications of a point are held out together. The score is the weighted squared
-error of the held-out values, which is close to a single valley in the penalty's
-logarithm, so the search walks downhill and does not try a whole grid.
+The replications of a point are held out together. The score is the Cauchy loss of the
+held-out errors, log(1 + (error / median error)²). It counts a large error by its ratio,
+where squares would leave the choice to the few largest rows of a skewed table. The
+score is close to a single valley in the penalty's logarithm, so the search walks
+downhill and does not try a whole grid.
 """
 
 from dataclasses import replace
@@ -20,10 +22,10 @@ from sklearn_shape.data import Grid
 _START, _RATIO, _MAX_STEPS = 0.03, 3.0, 7
 _N_FOLDS = 5
 _ENOUGH_HELD_OUT = 1000  # further folds would cost more than they tell
-_TOL = 1e-3  # far below the noise of a score
+_TOL = 1e-2  # of the gap, at which a held-out error is within about 1% of its limit
 # Too small a penalty fails rarely but wildly, so a few folds tend to flatter it. It
 # must win by this many standard errors.
-_MARGIN = 0.5
+_MARGIN = 0.25
 
 
 def choose_penalty(
@@ -33,13 +35,15 @@ def choose_penalty(
     folds = _folds(problem.loss.weights > 0)
     if not folds:
         return 0.0
-    control = replace(control, tol=max(control.tol, _TOL), report=lambda _: None)
+    control = replace(
+        control, tol=max(control.tol, _TOL), report=lambda _: None, gap_only=True
+    )
     losses = [targets.subset(~held).loss() for held in folds]
-    weights = 1 / np.concatenate([targets.noise.variances[held, 0] for held in folds])
+    variances = np.concatenate([targets.noise.variances[held, 0] for held in folds])
 
     @cache
     def errors(step: int) -> FloatArray:
-        """Return the weighted squared error at each held-out point."""
+        """Return the standardised absolute error at each held-out point."""
         misses = []
         for held, loss in zip(folds, losses, strict=True):
             part = replace(problem, points=problem.points[~held], loss=loss)
@@ -50,11 +54,14 @@ def choose_penalty(
             )[0]
             values = surface.tangents(problem.points[held])[:, 0]
             misses.append(np.maximum(values, problem.floor) - targets.means[held, 0])
-        return weights * np.concatenate(misses) ** 2
+        return np.abs(np.concatenate(misses)) / np.sqrt(variances)
+
+    def scores(step: int) -> FloatArray:
+        return np.log1p((errors(step) / (np.median(errors(0)) or 1.0)) ** 2)
 
     def gain(step: int) -> float:
         """Return what the next smaller penalty gains on this one, less a margin."""
-        gains = errors(step) - errors(step - 1)
+        gains = scores(step) - scores(step - 1)
         return float(gains.mean() - _MARGIN * gains.std() / np.sqrt(len(gains)))
 
     step = 0

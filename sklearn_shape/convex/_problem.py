@@ -11,12 +11,28 @@ All numbers are standardised, and a concave fit has had its sign flipped.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sklearn_shape._typing import BoolArray, FloatArray
-from sklearn_shape.convex._workers import Workers
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape.numerics import Threads
+
+Pairs = tuple[IntArray, IntArray]  # the i and the j of some constraints
+
+# Fewer distinct values than this may be one value, computed in different orders.
+_MIN_BULK = 8
+# An ordinary column's standard deviation is within this many widths of its bulk.
+_MAX_SKEW = 100.0
+
+
+def bulk(values: FloatArray) -> FloatArray:
+    """Return the shortest range that holds half of the distinct `values`."""
+    values = np.unique(values)
+    count = min(max(len(values) // 2, _MIN_BULK), len(values) - 1)
+    first = (values[count:] - values[: len(values) - count]).argmin()
+    return values[[first, first + count]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,11 @@ class Loss:
         if self.value_precision is not None:
             diagonal[:, 0] += np.diag(self.value_precision)
         return diagonal
+
+    @property
+    def extent(self) -> float:
+        """The values' standard deviation, or 1 if that is more; see `_frame`."""
+        return max(float(self.targets[:, 0].std()), 1.0)
 
     def evaluate(self, tangents: FloatArray) -> tuple[float, FloatArray]:
         """Return the loss and its (n, d+1) gradient."""
@@ -87,6 +108,22 @@ class Problem:
         is_bounded = np.isfinite([self.floor, self.ceiling]).any()
         return not (is_shared or has_slopes or is_bounded or loss.exact.any())
 
+    @cached_property
+    def reaches(self) -> FloatArray:
+        """How far a unit of height, and of each slope, moves a plane at most points.
+
+        It is 1 unless a few far points have squeezed the others together in a column.
+        """
+        widths = np.array([np.diff(bulk(column))[0] for column in self.points.T])
+        return np.append(
+            1.0, np.where(widths > 0, np.minimum(_MAX_SKEW * widths, 1), 1)
+        )
+
+    @property
+    def has_far_values(self) -> bool:
+        """Whether a few values of X or y dwarf the others."""
+        return bool(self.loss.extent > 2 or self.reaches.min() < 1)
+
     def with_penalty(self, penalty: float) -> Self:
         """Return the problem with this factor of each squared subgradient."""
         penalties = np.full(len(self.points), penalty)
@@ -100,7 +137,10 @@ class Control:
     tol: float
     max_iter: int
     report: Callable[[float], None] = lambda residual: None
-    workers: Workers = field(default_factory=Workers)
+    threads: Threads = field(default_factory=Threads)
+    # Whether `tol` need bound only the gap. A few planes lag far behind the loss, and
+    # a score of predictions does not have to wait for them.
+    gap_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +150,7 @@ class Solution:
     tangents: FloatArray  # (n, d+1)
     residual: float
     n_iter: int
+    gap: float = 0.0  # the relative duality gap; an active set has none
 
 
 Solver = Callable[[Problem, Control], Solution]

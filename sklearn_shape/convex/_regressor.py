@@ -14,13 +14,19 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.convex._fit import fit_interpolant
 from sklearn_shape.convex._frame import Frame, used_columns
-from sklearn_shape.convex._limits import MIN_PLAIN_TOL, check_size
+from sklearn_shape.convex._intervals import Band, Restrictions
+from sklearn_shape.convex._limits import (
+    MAX_REFITTED,
+    MAX_REFITTED_ON_A_LINE,
+    MIN_PLAIN_TOL,
+    check_size,
+)
 from sklearn_shape.convex._loss import Targets
 from sklearn_shape.convex._penalty import choose_penalty
-from sklearn_shape.convex._problem import Control, Problem
+from sklearn_shape.convex._problem import Control, Problem, Solution
 from sklearn_shape.convex._residual_bar import residual_bar
-from sklearn_shape.convex._workers import count_threads, start_workers
 from sklearn_shape.data import (
+    Design,
     Increasing,
     Observations,
     check_bounds,
@@ -37,7 +43,12 @@ from sklearn_shape.data import (
     resolve_directions,
     warn_of_missed_exact_rows,
 )
-from sklearn_shape.noise import drop_contradicted_gradients
+from sklearn_shape.noise import (
+    TrainingRows,
+    drop_contradicted_gradients,
+    sampling_error,
+)
+from sklearn_shape.numerics import Threads
 
 
 class ConvexRegressor(RegressorMixin, ShapeEstimator):
@@ -94,9 +105,12 @@ class ConvexRegressor(RegressorMixin, ShapeEstimator):
         The penalty that the fit used.
     kkt_residual_ : float
         The largest of the worst violation of a constraint, in standard deviations of
-        y, the relative error in stationarity, and the relative duality gap. For a
-        plain fit of more than 500 points in several columns the first two are zero,
-        and it is a certified bound: the loss is at most this share above the least.
+        y, the relative error in stationarity, and `duality_gap_`. If a few huge values
+        make up y's deviation, a finer unit takes its place.
+    duality_gap_ : float
+        The duality gap as a share of the loss. A plain fit of more than 500 scattered
+        points in several columns has no other error, so the gap is certified: the loss
+        is at most this share above the least.
     n_iter_ : int
         The iterations that the solver took.
     n_features_in_ : int
@@ -204,7 +218,7 @@ n_features + 1), default=None
             The fitted estimator.
         """
         self._check_parameters()
-        n_threads = count_threads(self.n_jobs)
+        threads = Threads(self.n_jobs)
         if noise_covariance is not None:
             # Validating the matrix takes a factorisation, so the size comes first.
             rows = check_observations(self, X, y, sample_weight, gradients=gradients)
@@ -219,6 +233,7 @@ n_features + 1), default=None
             gradients,
             joint_covariance,
             replication,
+            warn_far=True,
         )
         bounds = check_bounds(self.y_min, self.y_max)
         is_rough = self.tol >= MIN_PLAIN_TOL and self._is_plain(data, bounds)
@@ -229,15 +244,16 @@ n_features + 1), default=None
             is_rough=is_rough,
         )
         data = drop_contradicted_gradients(self, data)
-        frame, targets, problem = self._standardize(data, bounds)
+        design = pool_ties(data)
+        frame, targets, problem = self._standardize(data, design, bounds)
         on_grid = self.coordinatewise and len(frame.columns) > 1
         grid = find_grid(problem.points) if on_grid else None
         hull = self.interpolation == "hull"
         with (
             residual_bar(self.tol, shown=bool(self.verbose)) as report,
-            start_workers(n_threads) as workers,
+            threads,
         ):
-            control = Control(float(self.tol), self.max_iter, report, workers)
+            control = Control(float(self.tol), self.max_iter, report, threads)
             if self.slope_penalty == "auto":
                 penalty = choose_penalty(problem, targets, control, grid)
             else:
@@ -246,18 +262,15 @@ n_features + 1), default=None
                 problem.with_penalty(penalty), control, grid=grid, hull=hull
             )
         if solution.residual > self.tol:
-            remedy = "max_iter or tol" if solution.n_iter >= self.max_iter else "tol"
-            warn(
-                f"ConvexRegressor stopped after {solution.n_iter} iterations with a "
-                f"KKT residual of {solution.residual:.1e}, above tol={self.tol:g}. "
-                f"Raise {remedy}.",
-                ConvergenceWarning,
-            )
+            self._warn_unconverged(solution, problem)
         self._frame, self._interpolant = frame, interpolant
         self._box = np.array([data.X.min(axis=0), data.X.max(axis=0)]) if hull else None
         self._level = bounds[self.shape == "concave"]
+        self._rows = TrainingRows.of(data, design)
+        self._restrictions = Restrictions.of(problem, on_grid=on_grid)
         self.slope_penalty_ = penalty
         self.kkt_residual_, self.n_iter_ = float(solution.residual), solution.n_iter
+        self.duality_gap_ = float(solution.gap)
         warn_of_missed_exact_rows(data, lambda rows: self._evaluate(rows)[0])
         return self
 
@@ -292,6 +305,45 @@ n_features + 1), default=None
         """
         return self._evaluate(check_queries(self, X))[1]
 
+    def predict_interval(
+        self, X: ArrayLike, confidence: float = 0.95, *, random_state: Any = 0
+    ) -> FloatArray:
+        """Return an interval for the mean of y, not for a new observation.
+
+        Each call refits the function 100 times, so ask for all points at once. The
+        noise is the stated one, or else is estimated as :doc:`/noise` describes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The inputs.
+        confidence : float, default=0.95
+            The share of the true means that the intervals should cover, on average
+            over the design points. Between them the intervals allow for any function
+            of the shape, and so cover a smooth one more often.
+        random_state : int, Generator or None, default=0
+            The seed of the refits.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, 2)
+            The lower and the upper ends, which have the fit's shape within the design.
+            Outside its convex hull, the upper end of a convex fit (the lower end of a
+            concave one) is infinite, unless a direction or `max_slope` bounds it.
+        """
+        level = check_number(confidence, "confidence", above=0, below=1)
+        queries, frame = check_queries(self, X), self._frame
+        limit = MAX_REFITTED if len(frame.columns) > 1 else MAX_REFITTED_ON_A_LINE
+        error = sampling_error(self._rows, max_points=limit)
+        with Threads(self.n_jobs) as threads:
+            control = Control(float(self.tol), self.max_iter, threads=threads)
+            band = Band(error, frame, self._restrictions, self._interpolant, control)
+            limits = band.limits(frame.points(queries), level, random_state)
+        ends = np.column_stack(
+            [frame.y_units.invert(limits), self._evaluate(queries)[0]]
+        )
+        return np.column_stack([ends.min(axis=1), ends.max(axis=1)])
+
     def _evaluate(self, queries: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the values and the gradients, in the user's units."""
         tangents = self._interpolant.tangents(self._frame.points(queries))
@@ -322,6 +374,20 @@ n_features + 1), default=None
         if not isinstance(self.verbose, int):  # scikit-learn's levels count as True
             check_flag(self.verbose, "verbose")
 
+    def _warn_unconverged(self, solution: Solution, problem: Problem) -> None:
+        remedy = "max_iter or tol" if solution.n_iter >= self.max_iter else "tol"
+        remedy = f"Raise {remedy}."
+        if problem.has_far_values:
+            remedy += (
+                " A few values of X or y are so far from the others that rounding "
+                "may hide those. Drop or correct such rows, or fit them apart."
+            )
+        warn(
+            f"ConvexRegressor stopped after {solution.n_iter} iterations with a KKT "
+            f"residual of {solution.residual:.1e}, above tol={self.tol:g}. {remedy}",
+            ConvergenceWarning,
+        )
+
     def _is_plain(self, data: Observations, bounds: tuple[float, float]) -> bool:
         """Tell from the arguments alone that the problem will be plain."""
         extras = data.gradients, data.noise_covariance, data.replication
@@ -333,14 +399,13 @@ n_features + 1), default=None
         )
 
     def _standardize(
-        self, data: Observations, bounds: tuple[float, float]
+        self, data: Observations, design: Design, bounds: tuple[float, float]
     ) -> tuple[Frame, Targets, Problem]:
         names = fitted_names(self)
         directions = resolve_directions(self.increasing, data, names, allow_free=True)
         limits = numbers_per_column(
             self.max_slope, "max_slope", data.X.shape[1], names, unlimited=True, above=0
         )
-        design = pool_ties(data)
         columns = used_columns(data, coordinatewise=self.coordinatewise)
         frame = Frame.of(design, columns, concave=self.shape == "concave")
         targets = Targets.of(data, design, frame)
@@ -361,3 +426,12 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         state["_level"] = -np.inf * np.sign(state["_frame"]["y_units"]["scale"])
         state["slope_penalty_"] = state["slope_penalty"]
     return state
+
+
+@migration(2, "ConvexRegressor")
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 kept nothing for intervals, and only the residual that bounds a gap."""
+    if "_frame" not in state:
+        return state
+    gap = state["kkt_residual_"]
+    return {**state, "_rows": None, "_restrictions": None, "duality_gap_": gap}

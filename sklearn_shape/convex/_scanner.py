@@ -11,37 +11,35 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
-from sklearn_shape.convex import _least_norm_loops as least_norm
 from sklearn_shape.convex import _scanner_loops as loops
-from sklearn_shape.convex._constraints import Constraints
-from sklearn_shape.convex._problem import Problem
-from sklearn_shape.convex._workers import Workers
 from sklearn_shape.convex._working_set import WorkingSet
+from sklearn_shape.numerics import Threads, pieces
 
 _LEAF_SIZE, _NEAR_LEAVES = 32, 100
-# The most points times planes times columns² in a batch: well under a second's work.
-_OPERATIONS_AT_ONCE = 300_000_000
 
 
 class PairScanner:
     """Checks planes against all points, skipping the boxes that they pass below."""
 
-    def __init__(self, points: FloatArray, workers: Workers) -> None:
+    def __init__(self, points: FloatArray, threads: Threads) -> None:
         n, d = points.shape
-        self._points, self._workers = points, workers
-        self._batches = {"count": n, "batch": _OPERATIONS_AT_ONCE // (n * d * d) + 1}
+        self._points, self.threads = points, threads
+        # The loops over a leaf are vectorised, and most leaves are skipped.
+        self._batch = pieces(n, n * d // 4)[0].stop
         order = in_boxes(points)
+        self._homes = np.argsort(order) // _LEAF_SIZE
         order = np.pad(order, (0, -len(order) % _LEAF_SIZE), mode="edge")
         self._members = order.reshape(-1, _LEAF_SIZE)
         self._coordinates = points[self._members].swapaxes(1, 2).copy()
-        low, high = self._coordinates.min(axis=2), self._coordinates.max(axis=2)
-        self._centres, self._radii = (
-            (high + low).T.copy() / 2,
-            (high - low).T.copy() / 2,
-        )
+        low, high = self._coordinates.min(axis=2).T, self._coordinates.max(axis=2).T
+        self._centres, self._radii = (high + low).copy() / 2, (high - low).copy() / 2
         self._offsets = self._coordinates - self._centres.T[:, :, None]
         centred = self._offsets - self._offsets.mean(axis=2, keepdims=True)
         self._regression = np.linalg.pinv(centred, 1e-6)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._points)
 
     @cached_property
     def _near_leaves(self) -> IntArray:
@@ -49,53 +47,57 @@ class PairScanner:
         near = KDTree(centres).query(centres, min(_NEAR_LEAVES, len(centres)))[1]
         return near.reshape(len(centres), -1)
 
-    def violated_pairs(
-        self, tangents: FloatArray, known: Constraints, threshold: float
-    ) -> tuple[IntArray, IntArray, FloatArray]:
-        """Return each plane's worst pair outside `known`, if beyond `threshold`."""
-        head, violations = self._scan(tangents, known.start, known.head, threshold)
-        owner = np.flatnonzero(head >= 0)
-        return owner, head[owner], violations[owner]
+    @cached_property
+    def _spacing(self) -> float:
+        """The usual distance to the farthest corner of a simplex of neighbours."""
+        n, d = self._points.shape
+        sample = self._points[:: n // _LEAF_SIZE + 1]
+        return float(np.median(self._tree.query(sample, [min(d + 3, n)])[0]))
 
-    def violations(self, tangents: FloatArray) -> FloatArray:
-        """Return how far each plane rises above the fitted values, at least 0."""
-        nothing = np.zeros(len(tangents) + 1, dtype=np.int64)
-        return self._scan(tangents, nothing, nothing, 0.0)[1]
+    def neighbours(self, count: int) -> IntArray:
+        """Return each point's `count` nearest others, or all that there are."""
+        points, tree = self._points, self._tree
+        ranks = np.arange(1, min(count + 1, len(points)) + 1)
+        batches = self.threads.run(
+            lambda begin, end: tree.query(points[begin:end], ranks)[1],
+            count=len(points),
+            batch=500,
+        )
+        near = np.vstack(batches)
+        # Of points that round to the same, the first need not be the point itself.
+        near = np.where(near == np.arange(len(points))[:, None], near[:, :1], near)
+        return near[:, 1:]
 
-    def near_violations(
+    def violated(
         self,
+        leaves: loops.Leaves,
         planes: FloatArray,
-        upper_values: FloatArray,
-        fit: FloatArray,
+        owners: IntArray,
         known: WorkingSet,
-        spacing: float,
         threshold: float,
         *,
-        thorough: bool,
+        thorough: bool = False,
     ) -> tuple[IntArray, FloatArray]:
-        """Scan the planes that have rows against the `upper_values` that they have none to.
+        """Scan the planes of `owners` against the values that they have no row for.
 
-        Return each one's best new head, or -1, and its worst violation. The
-        best has the largest violation over its distance. On a flat stretch the largest
-        violation itself would be at the same point for every plane. `fit` is a smooth
-        guide to the upper_values, and `spacing` a distance between neighbours.
+        Return each plane's best new head, or -1, and its worst violation beyond
+        `threshold`. The best has the largest violation over its distance. On a flat
+        stretch the largest violation itself would be at the same point for every
+        plane. A plane that violates anything gets a head, but only a `thorough` scan
+        is sure to find the best and the worst.
         """
-        found, worst = np.full(len(upper_values), -1), np.zeros(len(upper_values))
-        self._workers.run(
-            loops.steepest_violated,
-            self._leaves(upper_values, fit),
-            self._near_leaves,
-            self._points,
-            planes,
-            known.start,
-            known.head,
-            spacing,
-            threshold,
-            thorough,
-            found,
-            worst,
-            **self._batches,
-        )
+        n = len(planes)
+        found, worst = np.full(n, -1), np.zeros(n)
+        owners = owners[known.counts[owners] < n - 1 + len(known.bound_limits)]
+        if owners.size:
+            self.threads.run(
+                loops.steepest_violated,
+                *(leaves, self._near_leaves, self._homes, self._points, planes, owners),
+                *(known.start, known.head, self._spacing, threshold, thorough),
+                *(found, worst),
+                count=len(owners),
+                batch=self._batch,
+            )
         return found, worst
 
     def highest(self, planes: FloatArray, used: BoolArray) -> FloatArray:
@@ -103,71 +105,19 @@ class PairScanner:
         points, slopes = self._points, planes[used, 1:]
         intercepts = planes[used, 0] - np.einsum("nd,nd->n", slopes, points[used])
         best = np.zeros(len(points), dtype=np.int64)
-        self._workers.run(
+        self.threads.run(
             loops.highest_planes,
-            self._leaves(np.zeros(len(points))),
+            self.leaves(np.zeros(len(points))),
             intercepts,
             slopes.T.copy(),
             best,
             count=len(self._members),
-            batch=self._batches["batch"] // _LEAF_SIZE + 1,
+            batch=self._batch // _LEAF_SIZE + 1,
         )
         values = intercepts[best] + np.einsum("nd,nd->n", slopes[best], points)
         return np.column_stack([values, slopes[best]])
 
-    def shortened(
-        self,
-        tangents: FloatArray,
-        problem: Problem,
-        tolerance: float,
-        *,
-        feasible: bool = False,
-    ) -> FloatArray:
-        """Return `tangents` with the least-norm subgradients that fit their values.
-
-        Tangents that are known to be `feasible` save a scan.
-        """
-        values = tangents[:, 0]
-        slopes = np.clip(tangents[:, 1:], problem.lower, problem.upper)
-        # Each plane may violate as much as it does now, so that a solution exists.
-        allowance = np.full(len(values), tolerance)
-        if not feasible:
-            allowance += self.violations(np.column_stack([values, slopes]))
-        self._workers.run(
-            least_norm.shorten,
-            self._leaves(values),
-            self._points,
-            values - allowance,
-            problem.loss.diagonal[:, 1:] == 0,
-            np.zeros(len(values), dtype=bool),
-            problem.lower,
-            problem.upper,
-            tolerance,
-            slopes,
-            **self._batches,
-        )
-        return np.column_stack([values, np.clip(slopes, problem.lower, problem.upper)])
-
-    def _scan(
-        self, tangents: FloatArray, start: IntArray, head: IntArray, threshold: float
-    ) -> tuple[IntArray, FloatArray]:
-        values, slopes = tangents[:, 0], tangents[:, 1:].copy()
-        intercepts = values - np.einsum("nd,nd->n", slopes, self._points)
-        found = np.empty(len(values), dtype=np.int64)
-        violations = np.full(len(values), threshold)
-        planes = self._leaves(values), intercepts, slopes
-        self._workers.run(
-            loops.most_violated,
-            *planes,
-            start,
-            head,
-            found,
-            violations,
-            **self._batches,
-        )
-        return found, violations
-
-    def _leaves(
+    def leaves(
         self, values: FloatArray, guide: FloatArray | None = None
     ) -> loops.Leaves:
         """Put floors just below the values, parallel to them or to a `guide`."""

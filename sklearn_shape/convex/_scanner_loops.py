@@ -1,10 +1,10 @@
-"""Compiled searches for the point that lies furthest below a tangent plane."""
+"""Compiled searches for the points below a plane, and for the highest plane."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_shape._typing import BoolArray, FloatArray, IntArray
+from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import compiled
 
 
@@ -24,88 +24,13 @@ class Leaves(NamedTuple):
 
 
 @compiled
-def _bound_leaves(
-    leaves: Leaves, intercept: float, slope: FloatArray, bounds: FloatArray
-) -> None:
-    """Write the most that a plane rises above each leaf's floor."""
-    _, _, _, centres, radii, heights, slopes = leaves
-    for leaf in range(bounds.size):
-        bounds[leaf] = intercept - heights[leaf]
-    for a in range(slope.size):
-        rate = slope[a]
-        for leaf in range(bounds.size):
-            tilt = abs(rate - slopes[a, leaf]) * radii[a, leaf]
-            bounds[leaf] += rate * centres[a, leaf] + tilt
-
-
-@compiled
-def furthest_below(
-    leaves: Leaves,
-    intercept: float,
-    slope: FloatArray,
-    threshold: float,
-    skipped: BoolArray,
-    bounds: FloatArray,
-    gaps: FloatArray,
-) -> tuple[int, float]:
-    """Return the point furthest below a plane and its gap, or -1 if within `threshold`.
-
-    `bounds` and `gaps` are work space for the leaves and for one leaf's members.
-    """
-    members, coordinates, values = leaves.members, leaves.coordinates, leaves.values
-    _bound_leaves(leaves, intercept, slope, bounds)
-    furthest = -1
-    for leaf in range(bounds.size):
-        if bounds[leaf] <= threshold:
-            continue
-        for k in range(gaps.size):
-            gaps[k] = intercept - values[leaf, k]
-        for a in range(slope.size):
-            rate = slope[a]
-            for k in range(gaps.size):
-                gaps[k] += rate * coordinates[leaf, a, k]
-        for k in range(gaps.size):
-            if gaps[k] > threshold and not skipped[members[leaf, k]]:
-                furthest, threshold = members[leaf, k], gaps[k]
-    return furthest, threshold
-
-
-@compiled
-def most_violated(
-    leaves: Leaves,
-    intercepts: FloatArray,
-    slopes: FloatArray,
-    start: IntArray,
-    head: IntArray,
-    found: IntArray,
-    violations: FloatArray,
-    begin: int,
-    end: int,
-) -> None:
-    """Find the most violated pair, beyond `violations`, of planes `begin` to `end`.
-
-    Plane i passes over the points ``head[start[i]:start[i + 1]]``.
-    """
-    bounds, gaps = np.empty(leaves.values.shape[0]), np.empty(leaves.values.shape[1])
-    skipped = np.zeros(found.size, np.bool_)
-    for i in range(begin, end):
-        skipped[i] = True
-        for r in range(start[i], start[i + 1]):
-            skipped[head[r]] = True
-        found[i], violations[i] = furthest_below(
-            leaves, intercepts[i], slopes[i], violations[i], skipped, bounds, gaps
-        )
-        skipped[i] = False
-        for r in range(start[i], start[i + 1]):
-            skipped[head[r]] = False
-
-
-@compiled
 def steepest_violated(
     leaves: Leaves,
     near: IntArray,
+    homes: IntArray,
     points: FloatArray,
     planes: FloatArray,
+    owners: IntArray,
     start: IntArray,
     head: IntArray,
     spacing: float,
@@ -116,30 +41,36 @@ def steepest_violated(
     begin: int,
     end: int,
 ) -> None:
-    """Find for each plane with rows the largest violation over distance.
+    """Find for each plane of ``owners[begin:end]`` the largest violation over distance.
 
     Plane i passes over the points ``head[start[i]:start[i + 1]]``, and its own. `worst`
     receives the largest violation that was met, which is the largest if `thorough`.
-    Otherwise the search ends with the leaves `near` the plane's own, if the best was in
-    the nearest quarter of them. The points must be in the order of the leaves.
+    Otherwise the search ends with the leaves `near` the plane's home leaf, if the best
+    was in the nearest quarter of them.
     """
-    members, coordinates, values, centres, radii, _, _ = leaves
+    members, coordinates, values, centres, radii, heights, slopes = leaves
     n, d = points.shape
     bounds, gaps = np.empty(values.shape[0]), np.empty(values.shape[1])
-    slope, last_skipped = np.empty(d), np.empty(n + 2 * d, np.int64)
+    slope, last_skipped = np.empty(d), np.empty(n + 2 * d + 2, np.int64)
     for j in range(n):
         last_skipped[j] = 0
-    for i in range(begin, end):
-        if start[i] == start[i + 1]:
-            continue
+    for place in range(begin, end):
+        i = owners[place]
         intercept, last_skipped[i], steepest = planes[i, 0], i + 1, 0.0
         for a in range(d):
             slope[a] = planes[i, a + 1]
             intercept -= slope[a] * points[i, a]
         for r in range(start[i], start[i + 1]):
             last_skipped[head[r]] = i + 1
-        _bound_leaves(leaves, intercept, slope, bounds)
-        own, n_near, best_turn = i // gaps.size, near.shape[1], 0
+        # The most that the plane rises above each leaf's floor.
+        for leaf in range(bounds.size):
+            bounds[leaf] = intercept - heights[leaf]
+        for a in range(d):
+            rate = slope[a]
+            for leaf in range(bounds.size):
+                tilt = abs(rate - slopes[a, leaf]) * radii[a, leaf]
+                bounds[leaf] += rate * centres[a, leaf] + tilt
+        own, n_near, best_turn = homes[i], near.shape[1], 0
         for turn in range(-n_near, bounds.size if n_near < bounds.size else 0):
             if turn == 0 and 4 * best_turn < -3 * n_near and not thorough:
                 break

@@ -11,9 +11,12 @@ import numpy as np
 from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import unique_rows
-from sklearn_shape.numerics import interpolate, interpolate_gradient
-
-_ENTRIES_AT_ONCE = 1 << 16  # keeps a block of heights in the processor's cache
+from sklearn_shape.numerics import (
+    CACHE_ENTRIES,
+    interpolate,
+    interpolate_gradient,
+    pieces,
+)
 
 
 @stored("convex.max_affine")
@@ -53,9 +56,10 @@ class MaxAffine:
             return self._tangents_on_a_line(points[:, 0])
         intercepts = self.values - np.einsum("kd,kd->k", self.slopes, self.anchors)
         result = np.empty((len(points), points.shape[1] + 1))
-        size = max(_ENTRIES_AT_ONCE // len(intercepts), 16)
-        for begin in range(0, len(points), size):
-            block = points[begin : begin + size]
+        # At least 16 points a piece, or reading the planes would cost the most.
+        cost_each = min(len(intercepts), CACHE_ENTRIES // 16)
+        for piece in pieces(len(points), cost_each, CACHE_ENTRIES):
+            block = points[piece]
             heights = block @ self.slopes.T
             heights += intercepts
             highest = heights.max(axis=1)
@@ -65,8 +69,8 @@ class MaxAffine:
             distances = np.abs(block[rows] - self.anchors[planes]).sum(axis=1)
             firsts = np.searchsorted(rows, np.arange(len(block)))
             nearest = planes[np.lexsort((distances, rows))[firsts]]
-            result[begin : begin + size, 0] = highest
-            result[begin : begin + size, 1:] = self.slopes[nearest]
+            result[piece, 0] = highest
+            result[piece, 1:] = self.slopes[nearest]
         return result
 
     def _tangents_on_a_line(self, x: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
-"""The working set of the envelope method: which planes are held below which upper_values."""
+"""The constraints that the interior-point method holds: some pairs, and all bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,11 +15,11 @@ _MIN_BATCH, _MAX_BATCHES = 40_000, 8
 
 @dataclass(frozen=True)
 class WorkingSet:
-    """Rows ``upper_value[head] - normal @ plane[owner] >= 0``, sorted by owner, then head.
+    """Rows ``normal @ plane[owner] <= value[head]``, sorted by owner, then head.
 
-    A plane is its height and slope at its own point, so a normal is 1 and then the
-    step to the head. A bound on a slope is a row too. Its head comes after the n
-    points, and its upper_value is fixed at the bound.
+    A plane is its height and slope at its own point, so a pair's normal is 1 and then
+    the step to the head. A bound on a height or a slope is a row too. Its head comes
+    after the n points, and has the bound as its fixed value.
     """
 
     points: FloatArray  # (n, d)
@@ -30,20 +30,15 @@ class WorkingSet:
     normal: FloatArray  # (m, d+1)
 
     @classmethod
-    def none(cls, problem: Problem) -> Self:
-        """Return the empty working set."""
-        d = problem.points.shape[1]
-        upper_values = np.append(problem.upper, -problem.lower)
-        normals = np.vstack([np.eye(d, d + 1, k=1), -np.eye(d, d + 1, k=1)])
-        finite, empty = np.isfinite(upper_values), np.empty(0, dtype=np.int64)
-        return cls(
-            problem.points,
-            normals[finite],
-            upper_values[finite],
-            empty,
-            empty,
-            normals[:0],
-        )
+    def of(cls, problem: Problem, owner: IntArray, head: IntArray) -> Self:
+        """Return these pairs, and the bounds of every point."""
+        n, d = problem.points.shape
+        limits = np.r_[problem.ceiling, problem.upper, -problem.floor, -problem.lower]
+        normals = np.vstack([np.eye(d + 1), -np.eye(d + 1)])
+        finite, none = np.isfinite(limits), np.empty(0, dtype=np.int64)
+        fixed = problem.points, normals[finite], limits[finite]
+        empty = cls(*fixed, none, none, normals[:0])
+        return empty.revised(none > 0, [(owner, head), empty.bounds(np.arange(n))])[0]
 
     @cached_property
     def counts(self) -> IntArray:
@@ -53,44 +48,56 @@ class WorkingSet:
     @cached_property
     def start(self) -> IntArray:
         """Where each plane's rows begin, followed by the number of rows."""
-        return np.append(0, self.counts.cumsum())
+        return np.concatenate([[0], self.counts.cumsum()])
+
+    @cached_property
+    def is_pair(self) -> BoolArray:
+        """Which rows are no bounds."""
+        return self.head < len(self.points)
 
     @property
+    def is_complete(self) -> bool:
+        """Whether every pair has its row."""
+        n = len(self.points)
+        return len(self.head) == n * (n - 1 + len(self.bound_limits))
+
+    @cached_property
     def batches(self) -> dict[str, int]:
-        """How `Workers.run` should split a loop over the planes and their rows."""
+        """How `Threads.run` should split a loop over the planes and their rows."""
         n_batches = min(len(self.head) // _MIN_BATCH + 1, _MAX_BATCHES)
         return {"count": len(self.points), "batch": -(-len(self.points) // n_batches)}
 
-    def with_bounds(
-        self, owners: IntArray, heads: IntArray
-    ) -> tuple[IntArray, IntArray]:
-        """List as owners and heads each owner's row of `heads`, and all its bounds."""
-        bounds = len(self.points) + np.arange(len(self.bound_limits))
-        heads = np.hstack([heads, np.tile(bounds, (len(owners), 1))])
-        return np.repeat(owners, heads.shape[1]), heads.ravel()
+    def bounds(self, owners: IntArray) -> tuple[IntArray, IntArray]:
+        """Return the owners and the heads of all bounds on these planes."""
+        heads = len(self.points) + np.arange(len(self.bound_limits))
+        return np.repeat(owners, len(heads)), np.tile(heads, len(owners))
 
     def revised(
-        self, kept: BoolArray, owner: IntArray, head: IntArray
+        self, kept: BoolArray, added: list[tuple[IntArray, IntArray]]
     ) -> tuple[Self, IntArray]:
-        """Keep the marked rows and add others.
+        """Keep the marked rows, and add groups of others by their owners and heads.
 
         Also return where each row stood in the list of the old ones, then the new.
         """
         n = len(self.points)
+        owner, head = (np.concatenate(part) for part in zip(*added, strict=True))
         normal = np.ones((len(head), self.normal.shape[1]))
         normal[:, 1:] = self.points.take(head, 0, mode="clip") - self.points[owner]
         normal[head >= n] = self.bound_normals[head[head >= n] - n]
-        owner, head = np.append(self.owner, owner), np.append(self.head, head)
+        owner, head = (
+            np.concatenate([self.owner, owner]),
+            np.concatenate([self.head, head]),
+        )
         keys = owner * (n + len(self.bound_limits)) + head
-        source = np.flatnonzero(np.append(kept, np.ones(len(normal), dtype=bool)))
+        source = np.concatenate([kept, np.ones(len(normal), dtype=bool)]).nonzero()[0]
         source = source[np.argsort(keys[source], kind="stable")]
-        normal = np.vstack([self.normal, normal]).take(source, axis=0)
-        fixed = self.points, self.bound_normals, self.bound_limits
-        return type(self)(*fixed, owner[source], head[source], normal), source
+        normal = np.concatenate([self.normal, normal]).take(source, axis=0)
+        rows = replace(self, owner=owner[source], head=head[source], normal=normal)
+        return rows, source
 
-    def upper_values(self, upper_values: FloatArray) -> FloatArray:
-        """Return each row's upper_value, given those of the points."""
-        return np.append(upper_values, self.bound_limits)[self.head]
+    def limits(self, values: FloatArray) -> FloatArray:
+        """Return each row's right side, given the values at the points."""
+        return np.concatenate([values, self.bound_limits])[self.head]
 
     def at_heads(self, numbers: FloatArray) -> FloatArray:
         """Sum one number a row at the points that are their heads."""
@@ -98,6 +105,6 @@ class WorkingSet:
         return np.asarray(np.bincount(self.head, numbers, n)[:n], np.float64)
 
     def at_owners(self, numbers: FloatArray) -> FloatArray:
-        """Sum one number a row at their owners, without the bounds."""
+        """Sum one number a row at their owners, without the bounds on slopes."""
         sums = np.bincount(self.owner, numbers * self.normal[:, 0], len(self.points))
         return np.asarray(sums, np.float64)

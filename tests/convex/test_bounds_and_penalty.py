@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from sklearn_shape import ConvexRegressor
+from tests.convex._cases import NOISES, random_noise, random_options
 from tests.convex._reference import Program, bowl, bowl_on_grid
-from tests.convex.test_exactness import NOISES, random_noise, random_options
 
 
 @pytest.mark.parametrize("bounds", [(0.5, None), (None, 0.7), (0.4, 0.8), (9, None)])

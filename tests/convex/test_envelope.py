@@ -3,6 +3,7 @@
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import joblib
 import numpy as np
@@ -13,32 +14,34 @@ from sklearn.model_selection import GridSearchCV
 
 from sklearn_shape import ConvexRegressor
 from sklearn_shape.convex import (
-    _envelope_path,
-    _envelope_system,
     _fit,
     _limits,
+    _path,
+    _reduced_system,
     _scanner,
     _scanner_loops,
     _working_set,
 )
-from tests.convex._reference import Program, bowl, worst_violation
-from tests.convex.test_exactness import (
+from sklearn_shape.numerics import pieces
+from tests.convex._cases import (
     assert_optimal,
     awkward_designs,
     random_noise,
     random_options,
 )
+from tests.convex._reference import Program, bowl, worst_violation
 
 
 @pytest.fixture
 def at_any_size(monkeypatch):
     monkeypatch.setattr(_fit, "_MAX_POINTS_FOR_PAIRS", 0)
+    monkeypatch.setattr(_reduced_system, "_MAX_DENSE_POINTS", 0)
 
 
 @pytest.fixture
 def in_small_batches(at_any_size, monkeypatch):
     monkeypatch.setattr(_working_set, "_MIN_BATCH", 200)
-    monkeypatch.setattr(_scanner, "_OPERATIONS_AT_ONCE", 10_000)
+    monkeypatch.setattr(_scanner, "pieces", partial(pieces, limit=2000))
 
 
 def loss(model, X, y):
@@ -51,7 +54,7 @@ def loss(model, X, y):
 @pytest.mark.parametrize("d", [2, 4])
 def test_it_reaches_the_all_pairs_optimum(d, noise, seed, monkeypatch):
     if seed % 2:  # factor from the first step
-        monkeypatch.setattr(_envelope_path, "_patience", lambda n, d: 0)
+        monkeypatch.setattr(_path, "_patience", lambda n, d: 0)
     rng = np.random.default_rng([d, seed])
     X, y = bowl(45, d, seed=rng)
     model = ConvexRegressor(**random_options(d, rng) | {"slope_penalty": 0.0})
@@ -81,22 +84,24 @@ def test_both_solvers_agree_on_flat_and_curved_data(curvature, lattice, monkeypa
 @pytest.mark.usefixtures("at_any_size")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("options", [{}, {"increasing": True, "max_slope": 0.8}])
-def test_the_residual_bounds_the_true_gap_wherever_the_solver_stops(options):
+def test_the_reported_gap_bounds_the_true_gap_wherever_the_solver_stops(options):
     X, y = bowl(60, 3)
     best = Program(ConvexRegressor(**options), X, y).solve()[:, 0]
     least, gaps = np.square(best - y).sum(), []
     for max_iter in [1, 2, 3, 5, 7, 9, 11, 14, 18]:
         model = ConvexRegressor(max_iter=max_iter, **options).fit(X, y)
         gaps.append(1 - least / loss(model, X, y))
-        assert -1e-8 <= gaps[-1] <= model.kkt_residual_ + 1e-7
+        assert -1e-8 <= gaps[-1] <= model.duality_gap_ + 1e-7
         assert worst_violation(model, X) <= 1e-8
     assert gaps[0] > 0.1 > 100 * gaps[-1]
 
 
-def test_a_gross_outlier_gets_its_many_links_in_few_steps():
+def test_a_gross_outlier_gets_its_many_rows_in_fewer_steps(monkeypatch):
     X, y = bowl(700, 2)
     y[np.abs(X).sum(axis=1).argmin()] += 1e4
-    assert ConvexRegressor().fit(X, y).n_iter_ < 70
+    steps = ConvexRegressor().fit(X, y).n_iter_
+    monkeypatch.setattr(_path, "_MAX_OUTLIERS", 0)
+    assert steps < 0.8 * ConvexRegressor().fit(X, y).n_iter_
 
 
 @pytest.mark.usefixtures("at_any_size")
@@ -109,10 +114,10 @@ def test_a_loose_tolerance_lifts_the_size_limit_and_factors_nothing(monkeypatch)
     X, y = bowl(900, 3)
     least = loss(ConvexRegressor().fit(X, y), X, y)
     monkeypatch.setattr(_limits, "MAX_POINTS", 600)
-    monkeypatch.setattr(_envelope_path, "MAX_POINTS", 600)
-    monkeypatch.delattr(_envelope_system, "factor_sparse")
+    monkeypatch.setattr(_path, "MAX_POINTS", 600)
+    monkeypatch.delattr(_reduced_system, "factor_sparse")
     model = ConvexRegressor(tol=1e-3).fit(X, y)
-    assert 0 <= 1 - least / loss(model, X, y) <= model.kkt_residual_ <= 1e-3
+    assert 0 <= 1 - least / loss(model, X, y) <= model.duality_gap_ <= 1e-3
     for options in [{}, {"tol": 1e-3, "slope_penalty": 0.1}, {"tol": 1e-3, "y_min": 0}]:
         with pytest.raises(ValueError, match="limit is 600.*With tol="):
             ConvexRegressor(**options).fit(X, y)
@@ -167,9 +172,12 @@ def test_an_interrupted_fit_leaves_no_thread(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(_scanner_loops, "steepest_violated", interrupt)
+    before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         threaded_fit(2)
-    assert not [t for t in threading.enumerate() if "ConvexRegressor" in t.name]
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+    assert set(threading.enumerate()) <= before
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "2"])

@@ -47,7 +47,9 @@ def test_shared_errors_give_the_optimum_under_the_dense_covariance(
     estimate = estimate_noise(data, design, "auto" if with_gradients else "pooled")
     assert estimate.noise.factors.any()
     n, width = estimate.means.shape
-    shares = np.kron(np.where(np.eye(n), 1.0, _loss._SHARED), np.ones((width, width)))
+    shares = np.kron(
+        np.where(np.eye(n), 1.0, 1 - _loss._SHRINKAGE), np.ones((width, width))
+    )
     covariance, seen = np.eye(n * (d + 1)), slice(None, None, (d + 1) // width)
     covariance[seen, seen] = estimate.noise.dense() * shares
     slopes = estimate.means[:, 1:] if with_gradients else None

@@ -1,11 +1,14 @@
 """Refusals come before the work, and an interrupted fit loses nothing."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_shape import ConvexRegressor
 from sklearn_shape.convex import _least_norm_loops, _regressor, _scanner
+from sklearn_shape.numerics import pieces
 from tests.convex._reference import bowl
 
 
@@ -33,7 +36,7 @@ def test_the_size_is_checked_before_the_gradients(coordinatewise, monkeypatch):
 def test_scanning_in_batches_changes_nothing(monkeypatch):
     X, y = bowl(50, 2)
     expected = ConvexRegressor().fit(X, y).predict_gradient(X)
-    monkeypatch.setattr(_scanner, "_OPERATIONS_AT_ONCE", 1500)
+    monkeypatch.setattr(_scanner, "pieces", partial(pieces, limit=200))
     assert_array_equal(ConvexRegressor().fit(X, y).predict_gradient(X), expected)
 
 

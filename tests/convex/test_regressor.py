@@ -107,7 +107,7 @@ def test_the_coordinatewise_fit_is_convex_along_every_axis_line(share):
     model = ConvexRegressor(coordinatewise=True).fit(X[kept], y[kept])
     at = queries(3)
     for step in 0.2 * np.eye(3):
-        slope_changes = model.predict(at + step) + model.predict(at - step)
+        bends = model.predict(at + step) + model.predict(at - step)
         assert (bends - 2 * model.predict(at)).min() > -1e-6
         rise = model.predict(at + 1e-6 * step) - model.predict(at)
         assert_allclose(model.predict_gradient(at) @ step, rise * 1e6, atol=1e-6)
@@ -213,3 +213,10 @@ def test_the_progress_bar_shows_only_if_asked(verbose, capsys):
 def test_what_cannot_be_fitted_is_refused(options, problem, arguments, message):
     with pytest.raises(ValueError, match=message):
         ConvexRegressor(**options).fit(*bowl(*problem), **arguments)
+
+
+@pytest.mark.parametrize(("n", "d"), [(30, 1), (60, 2), (600, 2)])
+def test_the_duality_gap_is_a_part_of_the_residual(n, d):
+    model = ConvexRegressor(tol=1e-3).fit(*bowl(n, d))
+    assert 0 <= model.duality_gap_ <= model.kkt_residual_ <= 1e-3
+    assert (model.duality_gap_ > 0) == (d > 1)
