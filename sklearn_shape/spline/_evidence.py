@@ -1,96 +1,73 @@
-"""Learn the variances of a Gaussian prior on the coefficients, by their evidence.
+"""Learn the variances of a Gaussian prior on the coefficients, by marginal likelihood.
 
-The coefficients are β = Lw with w standard normal, where LL' is a sum of components,
-each with a variance of its own. Given weighted normal equations (G, b), w has the
-precision A = I + L'GL. The evidence is stationary where each component's variance is
+The dense coefficients are β = Lw with w standard normal, where LL' is a sum of
+components, each with a variance of its own. Given weighted normal equations (G, b), w
+has the precision A = I + L'GL. The many levels of one column are a random effect, and
+drop out of G by a Schur complement.
+
+The marginal likelihood, or evidence, is stationary where each component's variance is
 its fitted sum of squares over its effective degrees of freedom (MacKay 1992; Wood and
-Fasiolo 2017), and that equation is iterated. Half a
-degree of freedom draws each variance toward the pool of its kind, so that one column's
-chance pattern is judged by what the other columns show.
+Fasiolo 2017), and that equation is iterated. Half a degree of freedom draws each
+variance toward the pool of its kind, so that one column's chance pattern is judged by
+what the other columns show.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import jittered_cholesky
 from sklearn_shape.spline._basis import Basis
+from sklearn_shape.spline._least_squares import NormalEquations
 from sklearn_shape.spline._margins import Kinds
 
 _CONSTANT_DEVIATION = 10.0  # all but flat, as y is standardised
 _POOLING = 0.5
-_VARIANCE_RANGE = (1e-14, 1e4)
+_VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
 _MAX_STEPS = 6
 _EVIDENCE_TOLERANCE = 0.1
 _CAUTION = 1.5  # a variance near zero is known to about √2 degrees of freedom
+_TRENDS = ["line", "logarithm", "levels", "cycle", "missing"]
 
 
 @dataclass(frozen=True)
-class NormalEquations:
-    """Weighted least squares: the products of the whitened terms and responses."""
+class _Column:
+    """One column's dense coefficients, their prior's factors, and each one's owner."""
 
-    gram: FloatArray  # (p, p)
-    moments: FloatArray  # (p,)
-    squares: float
-    n_observations: int
-    log_determinant: float  # of the errors' covariance
-
-    def __add__(self, other: NormalEquations) -> NormalEquations:
-        return NormalEquations(*(v + vars(other)[k] for k, v in vars(self).items()))
+    effect: slice
+    factors: FloatArray
+    components: IntArray
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """The normal distribution of the coefficients, without the shape."""
-
-    equations: NormalEquations
-    mean: FloatArray
-    root: FloatArray  # its product with its transpose is the covariance
-    prior_root: FloatArray  # L
-    white: FloatArray  # the mean of w
-    precision: FloatArray  # of w
-    variances: FloatArray  # of the prior's components
-    scale: float  # the factor on the errors' covariance
-    degrees_of_freedom: float
-    log_evidence: float
-
-
 class Prior:
     """The components: each column's kinds, then each pair's kinds of product."""
 
-    def __init__(
-        self, basis: Basis, kinds: Sequence[Kinds], product_kinds: Sequence[str] = ()
-    ) -> None:
-        self.basis = basis
-        self.names = [(j, name) for j, column in enumerate(kinds) for name in column]
-        # For each varying column: its coefficients, its factors, and their components.
-        self.columns = []
-        for j, column in enumerate(kinds):
-            if column:
-                numbers = [self.names.index((j, name)) for name in column]
-                widths = [factor.shape[1] for factor in column.values()]
-                factors = np.hstack(list(column.values()))
-                self.columns.append(
-                    (basis.effects[j], factors, np.repeat(numbers, widths))
-                )
-        # Each product's component.
-        keys = list(zip(map(tuple, basis.owners.tolist()), product_kinds, strict=True))
-        groups = {key: i for i, key in enumerate(dict.fromkeys(keys), len(self.names))}
-        self.groups = np.array([groups[key] for key in keys], dtype=np.int64)
-        self._kinds = [kind for _, kind in (*self.names, *groups)]
-        self._pools = np.unique(self._kinds, return_inverse=True)[1].astype(np.int64)
+    basis: Basis
+    kinds: Sequence[Kinds]
+    product_kinds: Sequence[str] = ()
+    centre: FloatArray | None = None  # the coefficients' mean, if not zero
+    held: Collection[int] = ()  # columns whose terms, and products, stay at `centre`
+
+    @cached_property
+    def components(self) -> list[tuple[int | tuple[int, int], str]]:
+        """The column or pair of each component, and its kind."""
+        own = [(j, kind) for j, kinds in enumerate(self.kinds) for kind in kinds]
+        return [*own, *dict.fromkeys(self._product_keys)]
 
     def start(self) -> FloatArray:
         """Return first variances: mostly trends, some curves, and slight products."""
-        is_trend = np.isin(self._kinds, ["line", "logarithm", "levels"])
-        totals = np.where(is_trend, 0.5, 0.05)
-        totals[len(self.names) :] = 0.01
-        return totals / np.bincount(self._pools)[self._pools]
+        totals = [
+            0.01 if isinstance(term, tuple) else 0.5 if kind in _TRENDS else 0.05
+            for term, kind in self.components
+        ]
+        return np.array(totals) / np.bincount(self._pools)[self._pools]
 
     def learn(
         self, equations: NormalEquations, variances: FloatArray, min_scale: float | None
@@ -99,23 +76,16 @@ class Prior:
 
         The errors' scale is learned too, down to `min_scale`, unless that is None.
         """
-        scale, evidence = 1.0, -np.inf
-        for step in range(_MAX_STEPS):
-            solved = _Solved(self, equations, variances, scale)
-            if (
-                step == _MAX_STEPS - 1
-                or abs(solved.log_evidence - evidence) < _EVIDENCE_TOLERANCE
-            ):
-                break
-            evidence, variances = solved.log_evidence, self._updated(solved)
+        posterior = Posterior(self, equations, variances)
+        for _ in range(_MAX_STEPS - 1):
+            scale, before = 1.0, posterior.log_evidence
             if min_scale is not None:
-                freedom = max(equations.n_observations - solved.freedoms.sum(), 0.5)
-                scale = max(solved.residual_squares / freedom, min_scale)
-        return solved.posterior()
-
-    def condition(self, equations: NormalEquations, variances: FloatArray) -> Posterior:
-        """Return the posterior under fixed variances."""
-        return _Solved(self, equations, variances, 1.0).posterior()
+                left = equations.n_observations - posterior.degrees_of_freedom
+                scale = max(posterior.residual_squares / max(left, 0.5), min_scale)
+            posterior = Posterior(self, equations, self._updated(posterior), scale)
+            if abs(posterior.log_evidence - before) < _EVIDENCE_TOLERANCE:
+                break
+        return posterior
 
     def cautious(self, posterior: Posterior) -> Posterior:
         """Raise the variances by about their own uncertainty, for the intervals.
@@ -123,31 +93,53 @@ class Prior:
         The evidence often peaks at a variance of zero, although it cannot rule out one
         that would be worth a degree of freedom to its kind.
         """
-        equations, variances = posterior.equations, posterior.variances
-        freedoms = self._shares(_Solved(self, equations, variances, posterior.scale))[1]
+        variances, freedoms = posterior.variances, posterior.shares[1]
         sensitivities = np.bincount(self._pools, freedoms / variances)[self._pools]
         raised = variances + np.minimum(_CAUTION / sensitivities, self.start())
-        return _Solved(self, equations, raised, posterior.scale).posterior()
+        return Posterior(self, posterior.equations, raised, posterior.scale)
 
-    def _shares(self, solved: _Solved) -> tuple[FloatArray, FloatArray]:
-        """Return each component's sum of squares, and its degrees of freedom."""
-        squares, freedoms = np.zeros((2, len(self._kinds)))
-        for (_, _, owners), (part, axes, _) in zip(
-            self.columns, solved.blocks, strict=True
-        ):
-            spread = solved.inverse[part.start :, part] @ axes.T
-            explained = np.square(axes).sum(axis=1) - np.square(spread).sum(axis=0)
-            np.add.at(squares, owners, np.square(axes @ solved.white[part]))
-            np.add.at(freedoms, owners, explained)
-        products = slice(len(solved.white) - len(self.groups), None)
-        np.add.at(squares, self.groups, np.square(solved.white[products]))
-        np.add.at(freedoms, self.groups, solved.freedoms[products])
+    @cached_property
+    def columns(self) -> list[_Column]:
+        """The columns whose dense coefficients vary."""
+        columns = []
+        for j, kinds in enumerate(self.kinds):
+            if kinds and j != self.basis.grouping and j not in self.held:
+                identity = np.eye(self.basis.margins[j].size)
+                factors = [identity if f is None else f for f in kinds.values()]
+                numbers = [self._numbers[j, kind] for kind in kinds]
+                owners = np.repeat(numbers, [factor.shape[1] for factor in factors])
+                columns.append(
+                    _Column(self.basis.effects[j], np.hstack(factors), owners)
+                )
+        return columns
 
-        # Where the data say nothing, the trace leaves a variance as it was.
-        return (squares + 1e-9) * solved.variances, np.maximum(freedoms, 0.0) + 1e-9
+    @cached_property
+    def of_products(self) -> IntArray:
+        """The component of each product."""
+        return np.array([self._numbers[k] for k in self._product_keys], dtype=np.int64)
 
-    def _updated(self, solved: _Solved) -> FloatArray:
-        squares, freedoms = self._shares(solved)
+    @cached_property
+    def of_groups(self) -> IntArray:
+        """The component of each level of the basis's `grouping`."""
+        number = self._numbers.get((self.basis.grouping, "levels"), 0)
+        return np.full(self.basis.size - self.basis.n_dense, number)
+
+    @cached_property
+    def _product_keys(self) -> list[tuple[tuple[int, int], str]]:
+        pairs = [(j, k) for j, k in self.basis.owners.tolist()]
+        return list(zip(pairs, self.product_kinds, strict=True))
+
+    @cached_property
+    def _numbers(self) -> dict[object, int]:
+        return {key: number for number, key in enumerate(self.components)}
+
+    @cached_property
+    def _pools(self) -> IntArray:
+        kinds = [kind for _, kind in self.components]
+        return np.unique(kinds, return_inverse=True)[1].astype(np.int64)
+
+    def _updated(self, posterior: Posterior) -> FloatArray:
+        squares, freedoms = posterior.shares
         # A geometric mean, so that one large effect does not lift all the idle ones.
         say = freedoms / (freedoms + 1)
         logs = np.bincount(self._pools, say * np.log(squares / freedoms))
@@ -156,77 +148,124 @@ class Prior:
         return np.clip(pooled, *_VARIANCE_RANGE)
 
 
-class _Solved:
-    """The posterior of w under one set of variances."""
+class Posterior:
+    """The normal distribution of the coefficients, without the shape.
+
+    `scale` multiplies the errors' covariance. Given the dense coefficients β, the
+    levels' effects are independent, with means that fall by ``gains @ β``.
+    """
 
     def __init__(
         self,
         prior: Prior,
         equations: NormalEquations,
         variances: FloatArray,
-        scale: float,
+        scale: float = 1.0,
     ) -> None:
-        self.prior, self.variances, self.scale = prior, variances, scale
-        self.equations = equations
-        self.deviations = np.sqrt(variances[prior.groups])
+        self.prior, self.equations = prior, equations
+        self.variances, self.scale = variances, scale
+        is_free = ~np.isin(prior.basis.owners, list(prior.held)).any(axis=1)
+        self.product_deviations = np.sqrt(variances[prior.of_products]) * is_free
         # A QR factorisation folds a column's components into one small block of L.
-        self.blocks, start = [], 1
-        for _, factors, owners in prior.columns:
-            axes, triangle = np.linalg.qr((factors * np.sqrt(variances[owners])).T)
-            self.blocks.append((slice(start, start + len(triangle)), axes, triangle))
-            start += len(triangle)
+        self._blocks, start = [], 1
+        for column in prior.columns:
+            scaled = column.factors * np.sqrt(variances[column.components])
+            axes, triangle = np.linalg.qr(scaled.T)
+            part = slice(start, start := start + len(triangle))
+            self._blocks.append((column, part, axes, triangle))
+        self._products = slice(start, start + len(is_free))
 
-        precision = self._to_white(self._to_white(equations.gram).T)
-        precision /= scale
-        precision.flat[:: len(precision) + 1] += 1.0
-        self.precision, factor = precision, jittered_cholesky(precision)
-        occam = np.log(np.diag(factor)).sum()
-        self.inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        moments = self._to_white(equations.moments[:, None])[:, 0] / scale
-        self.white = self.inverse.T @ (self.inverse @ moments)
-        self.freedoms = 1 - np.einsum("ij,ij->j", self.inverse, self.inverse)
+        self._level_priors = variances[prior.of_groups]
+        self.level_variances = 1 / (equations.diagonal / scale + 1 / self._level_priors)
+        self.gains = equations.cross * (self.level_variances / scale)[:, None]
+        gram = equations.gram
+        if len(self.gains):
+            cross = equations.cross * np.sqrt(self.level_variances / scale)[:, None]
+            gram = gram - cross.T @ cross
 
-        self.mean = self._from_white(self.white[:, None])[:, 0]
-        fitted = self.mean @ (2 * equations.moments - equations.gram @ self.mean)
-        self.residual_squares = max(float(equations.squares - fitted), 0.0)
+        self.precision = self._to_white(self._to_white(gram).T)
+        self.precision /= scale
+        self.precision.flat[:: len(self.precision) + 1] += 1.0
+        factor = jittered_cholesky(self.precision)
+        occam = 2 * np.log(np.diag(factor)).sum()
+        occam += np.log(self._level_priors / self.level_variances).sum()
+        self._inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+
+        centred = equations if prior.centre is None else equations.about(prior.centre)
+        self._white, change = self._solve(centred.moments / scale)
+        self.mean = change if prior.centre is None else prior.centre + change
+        self._levels = change[len(gram) :] / np.sqrt(self._level_priors)
+        self.residual_squares = centred.residual_squares(change)
         volume = equations.log_determinant + equations.n_observations * np.log(scale)
-        penalty = self.residual_squares / scale + self.white @ self.white
-        self.log_evidence = float(-(penalty + volume) / 2 - occam)
+        penalty = self._white @ self._white + self._levels @ self._levels
+        misfit = self.residual_squares / scale
+        self.log_evidence = float(-(misfit + penalty + volume + occam) / 2)
 
-    def posterior(self) -> Posterior:
-        return Posterior(
-            self.equations,
-            self.mean,
-            self._from_white(self.inverse.T),
-            self._from_white(np.eye(len(self.white))),
-            self.white,
-            self.precision,
-            self.variances,
-            self.scale,
-            float(self.freedoms.sum()),
-            self.log_evidence,
-        )
+    @cached_property
+    def root(self) -> FloatArray:
+        """Its product with its transpose is the dense coefficients' covariance."""
+        return self.from_white(self._inverse.T)
+
+    @cached_property
+    def shares(self) -> tuple[FloatArray, FloatArray]:
+        """Each component's sum of squares, and its degrees of freedom."""
+        squares, freedoms = np.zeros((2, len(self.variances)))
+        for column, part, axes, _ in self._blocks:
+            below = self._inverse[part.start :, part]
+            explained = np.eye(below.shape[1]) - below.T @ below
+            np.add.at(squares, column.components, np.square(axes @ self._white[part]))
+            np.add.at(freedoms, column.components, (axes @ explained * axes).sum(1))
+        below = self._inverse[self._products, self._products]
+        prior = self.prior
+        np.add.at(squares, prior.of_products, np.square(self._white[self._products]))
+        np.add.at(freedoms, prior.of_products, 1 - np.einsum("ij,ij->j", below, below))
+        if len(self.gains):
+            left = self.level_variances + np.square(self.gains @ self.root).sum(axis=1)
+            np.add.at(squares, prior.of_groups, np.square(self._levels))
+            np.add.at(freedoms, prior.of_groups, 1 - left / self._level_priors)
+        # Where the data say nothing, the trace leaves a variance as it was.
+        return (squares + 1e-9) * self.variances, np.maximum(freedoms, 0.0) + 1e-9
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The effective number of coefficients."""
+        constant = 1 - self._inverse[:, 0] @ self._inverse[:, 0]
+        return float(constant + self.shares[1].sum())
+
+    def covariance_times(self, vector: FloatArray) -> FloatArray:
+        """Multiply by the covariance of all the coefficients."""
+        return self._solve(vector)[1]
+
+    def with_levels(self, change: FloatArray) -> FloatArray:
+        """Extend a change of the dense coefficients by the levels' best response."""
+        return np.append(change, -self.gains @ change)
+
+    def from_white(self, matrix: FloatArray) -> FloatArray:
+        """Multiply by L."""
+        basis = self.prior.basis
+        result = np.zeros((basis.n_dense, matrix.shape[1]))
+        result[0] = _CONSTANT_DEVIATION * matrix[0]
+        for column, part, _, triangle in self._blocks:
+            np.matmul(triangle.T, matrix[part], out=result[column.effect])
+        products = result[basis.product_terms]
+        np.multiply(self.product_deviations[:, None], matrix[self._products], products)
+        return result
 
     def _to_white(self, matrix: FloatArray) -> FloatArray:
         """Multiply by L'."""
-        effects = [
-            triangle @ matrix[effect]
-            for (effect, _, _), (_, _, triangle) in zip(
-                self.prior.columns, self.blocks, strict=True
-            )
-        ]
-        products = self.deviations[:, None] * matrix[self.prior.basis.n_additive :]
-        return np.vstack([_CONSTANT_DEVIATION * matrix[:1], *effects, products])
-
-    def _from_white(self, matrix: FloatArray) -> FloatArray:
-        """Multiply by L."""
-        basis = self.prior.basis
-        result = np.zeros((basis.size, matrix.shape[1]))
+        result = np.empty((self._products.stop, matrix.shape[1]))
         result[0] = _CONSTANT_DEVIATION * matrix[0]
-        for (effect, _, _), (part, _, triangle) in zip(
-            self.prior.columns, self.blocks, strict=True
-        ):
-            result[effect] = triangle.T @ matrix[part]
-        products = matrix[len(matrix) - len(self.deviations) :]
-        result[basis.n_additive :] = self.deviations[:, None] * products
+        for column, part, _, triangle in self._blocks:
+            np.matmul(triangle, matrix[column.effect], out=result[part])
+        products = matrix[self.prior.basis.product_terms]
+        np.multiply(self.product_deviations[:, None], products, result[self._products])
         return result
+
+    def _solve(self, right: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the w, and all the coefficients, that `right` pulls the prior to."""
+        dense, levels = np.split(right, [self.prior.basis.n_dense])
+        pulls = self._to_white((dense - levels @ self.gains)[:, None])
+        white = self._inverse.T @ (self._inverse @ pulls)
+        change = self.with_levels(self.from_white(white)[:, 0])
+        change[len(dense) :] += self.level_variances * levels
+        return white[:, 0], change

@@ -8,143 +8,212 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.spline._basis import Basis
-from sklearn_shape.spline._errors import Sample
 from sklearn_shape.spline._evidence import Prior
-from sklearn_shape.spline._interactions import MAX_PRODUCTS, Pair, choose_products
-from sklearn_shape.spline._irls import (
-    Learned,
-    Linearized,
-    State,
-    Terms,
-    learn,
-)
-from sklearn_shape.spline._margins import Kinds, level_margin, spline_margin
-from sklearn_shape.spline._mode import ConstrainedFitter
+from sklearn_shape.spline._family import Family
+from sklearn_shape.spline._interactions import MAX_PRODUCTS, Pair, with_more_products
+from sklearn_shape.spline._irls import Learned, Linearized, State, Terms, learn
+from sklearn_shape.spline._link import Link
+from sklearn_shape.spline._margins import level_margin, numeric_margin
+from sklearn_shape.spline._mode import Mode, find_mode
+from sklearn_shape.spline._sample import Sample
 from sklearn_shape.spline._shape import Shape
-from sklearn_shape.spline._surface import Surface
+from sklearn_shape.spline._surface import Located, Surface
+from sklearn_shape.spline._uncertainty import describe
 
-MAX_TERMS = 4000
-_MAX_SHARED_ENTRIES = 50_000_000  # of the basis matrix, when it cannot be cut in pieces
-_MAX_SEARCH_OUTPUTS = 20_000
+Report = Callable[[str], None]  # called with the stage's name after each piece of work
+
+MAX_TERMS = 4000  # dense ones, whose cost is cubic
+_MAX_ENTRIES = 50_000_000  # of a matrix that cannot be cut in pieces
+_MAX_DENSE_LEVELS = 30  # Fewer cost no more than another spline.
+_MAX_ROUNDS = 3  # of adding pairs
 _MIN_ADDITIVE_WEIGHT = 3e-4
 _MIN_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
 class Specification:
-    """What the user asked for."""
+    """What the user asked of the columns."""
 
     shape: Shape
     is_unordered: BoolArray
+    is_periodic: BoolArray
     pairs: Sequence[Pair] | None  # None lets the data choose
-    bends: Sequence[float]  # the candidate links
 
 
 @dataclass(frozen=True)
 class Result:
-    """The surface, and what its fit found."""
+    """The surface, and the mode behind each of its members."""
 
     surface: Surface
-    degrees_of_freedom: float
-    residual: float  # roughly how far from the optimum, in standard deviations of y
+    modes: Sequence[Mode]
+    pilots: Sequence[Mode] = ()  # earlier fits, on which the modes' priors are centred
+
+    @property
+    def leader(self) -> Mode:
+        """The mode of the greatest weight, which comes first."""
+        return self.modes[0]
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The effective number of coefficients, before the shape is imposed."""
+        freedoms = [mode.posterior.degrees_of_freedom for mode in self.modes]
+        own = np.dot(freedoms, [member.weight for member in self.surface.members])
+        return float(own + sum(m.posterior.degrees_of_freedom - 1 for m in self.pilots))
 
 
 def fit_surface(
-    sample: Sample, wanted: Specification, report: Callable[[str], None]
+    sample: Sample,
+    wanted: Specification,
+    family: Family,
+    links: Sequence[Link],
+    report: Report,
 ) -> Result:
-    """Fit `sample`.
+    """Fit `sample`, and average over the links by their evidence."""
+    modes, members = [], []
+    for weight, learned in select_models(sample, wanted, family, links, report):
+        modes.append(find_mode(learned, sample, wanted.shape, report))
+        members.append(describe(modes[-1], wanted.shape, weight))
+    return Result(Surface(modes[0].terms.basis, tuple(members)), modes)
 
-    `report` is called with the name of the stage after each piece of work.
-    """
-    basis, kinds = _additive_basis(sample, wanted)
-    stride = 1 if sample.noise.is_shared else sample.outputs.size / _MAX_SEARCH_OUTPUTS
-    thinned = sample.take(slice(None, None, int(np.ceil(stride))))
-    n_observations = int(sample.noise.observed.sum())
 
-    prior, terms = Prior(basis, kinds), Terms(basis, thinned)
-    starts = [State.first(b, prior, thinned, n_observations) for b in wanted.bends]
-    outcomes = [
-        learn(prior, terms, state, lambda: report("columns")) for state in starts
-    ]
+def select_models(
+    sample: Sample,
+    wanted: Specification,
+    family: Family,
+    links: Sequence[Link],
+    report: Report,
+) -> list[tuple[float, Learned]]:
+    """Return the likely links' fits without the shape, by falling probability."""
+    prior = _additive_prior(sample, wanted)
+    terms = Terms(prior.basis, sample.thinned())
+    starts = [State.first(link, family, prior, sample) for link in links]
+    fits = [learn(prior, terms, state, lambda: report("columns")) for state in starts]
     # Products can make up for a link, so only a long lead counts at this stage.
-    outcomes = [outcomes[i] for i in _weights(outcomes, _MIN_ADDITIVE_WEIGHT)]
+    fits = [fit for _, fit in _weighted(fits, _MIN_ADDITIVE_WEIGHT)]
 
-    def pulls() -> tuple[FloatArray, FloatArray]:
-        best = max(outcomes, key=lambda outcome: outcome.posterior.log_evidence)
-        problem = Linearized(terms, best.state)
-        weighted = problem.covariance.solve(problem.residuals[:, :, None])[:, :, 0]
-        return thinned.points, weighted * problem.rates[:, None]
-
-    products, product_kinds = choose_products(
-        basis, wanted.pairs, n_observations, pulls
-    )
-    if len(products):
-        basis = replace(basis, products=products)
-        prior, terms = Prior(basis, kinds, product_kinds), Terms(basis, thinned)
-        outcomes = [
-            learn(prior, terms, o.state.extended(prior), lambda: report("pairs"))
-            for o in outcomes
+    for _ in range(_MAX_ROUNDS):
+        pulls = partial(_pulls, _weighted(fits, 0.0)[0][1])
+        larger = with_more_products(prior, wanted.pairs, sample.n_observations, pulls)
+        if larger is None:
+            break
+        prior, terms = larger, Terms(larger.basis, terms.sample)
+        fits = [
+            learn(prior, terms, fit.state.extended(prior), lambda: report("pairs"))
+            for fit in fits
         ]
-
-    fitter = ConstrainedFitter(prior, wanted.shape, sample, terms, report)
-    weights = _weights(outcomes, _MIN_WEIGHT)
-    fits = [fitter.finish(outcomes[i], weight) for i, weight in weights.items()]
-    return Result(
-        Surface(basis, tuple(fit.member for fit in fits)),
-        sum(fit.member.weight * fit.degrees_of_freedom for fit in fits),
-        max(fit.residual for fit in fits),
-    )
+    return _weighted(fits, _MIN_WEIGHT)
 
 
-def _additive_basis(sample: Sample, wanted: Specification) -> tuple[Basis, list[Kinds]]:
+def balanced(surface: Surface, sample: Sample) -> Surface:
+    """Shift each member's constant so that the fitted values have y's mean.
+
+    Under learned weights, a fit that cannot follow the data everywhere would otherwise
+    take its level from the rows that look most precise.
+    """
+    y, shares = sample.outputs[:, 0], sample.counts[:, 0] / sample.counts[:, 0].sum()
+    members = []
+    for member in surface.members:
+        eta = surface.map(partial(Located.predictor, member=member), sample.points)
+        shift = 0.0
+        for _ in range(20):  # Newton's method, on a convex and rising function
+            mean, rates = member.link.inverse(eta + shift)
+            step = np.array([shares @ (y - mean) / (shares @ rates)])
+            shift += member.link.trusted_share(eta, step) * step[0]
+            if abs(step[0]) < 1e-12:
+                break
+        coefficients = member.coefficients.copy()
+        coefficients[0] += shift
+        lack_of_fit = member.lack_of_fit + shift**2
+        members.append(
+            replace(member, coefficients=coefficients, lack_of_fit=lack_of_fit)
+        )
+    return replace(surface, members=tuple(members))
+
+
+def _pulls(fit: Learned) -> tuple[FloatArray, FloatArray]:
+    """Return the points, and the likelihood's gradient by η and its slopes at each."""
+    problem = Linearized(fit.terms, fit.state)
+    weighted = problem.covariance.solve(problem.residuals[:, :, None])[:, :, 0]
+    return fit.terms.sample.points, weighted * problem.rates[:, None]
+
+
+def _additive_prior(sample: Sample, wanted: Specification) -> Prior:
     n_columns, seen = sample.points.shape[1], sample.noise.observed
     # Sixteen inner knots; more for few columns and many rows, and fewer in reverse.
     n_knots = max(16, min(128 // n_columns, seen.sum() // 20, 64))
     n_knots = max(4, min(n_knots, 640 // n_columns, 4 * seen.sum() // n_columns))
-    _refuse_too_large(sample, wanted, n_knots)
-    has_slopes = [seen[:, 1 + j : 2 + j].any() for j in range(n_columns)]
+    n_levels = wanted.is_unordered * np.nan_to_num(np.fmax.reduce(sample.points) + 1)
+    grouping: int | None = int(n_levels.argmax())
+    if n_levels.max() <= _MAX_DENSE_LEVELS or sample.noise.is_shared:
+        grouping = None
+    _refuse_too_large(sample, wanted, n_knots, n_levels, grouping)
+
     margins, kinds = zip(
         *(
-            level_margin(x) if is_unordered else spline_margin(x, n_knots, bool(slopes))
-            for x, is_unordered, slopes in zip(
-                sample.points.T, wanted.is_unordered, has_slopes, strict=True
+            level_margin(x)
+            if wanted.is_unordered[j]
+            else numeric_margin(
+                x,
+                int(n_knots),
+                has_slopes=bool(seen[:, 1 + j : 2 + j].any()),
+                is_periodic=bool(wanted.is_periodic[j]),
             )
+            for j, x in enumerate(sample.points.T)
         ),
         strict=True,
     )
-    return Basis(margins, np.empty((0, 2), dtype=np.int64)), list(kinds)
+    return Prior(Basis(margins, np.empty((0, 2), dtype=np.int64), grouping), kinds)
 
 
-def _refuse_too_large(sample: Sample, wanted: Specification, n_knots: int) -> None:
-    is_binary = ((sample.points == 0) | (sample.points == 1)).all(axis=0)
+def _refuse_too_large(
+    sample: Sample,
+    wanted: Specification,
+    n_knots: int,
+    n_levels: FloatArray,
+    grouping: int | None,
+) -> None:
+    is_binary = ~((sample.points > 0) & (sample.points < 1)).any(axis=0)
     splines = np.where(is_binary & (not sample.has_slopes), 2, n_knots + 4)
-    sizes = np.where(wanted.is_unordered, sample.points.max(axis=0) + 1, splines)
+    n_grouped = 0 if grouping is None else int(n_levels[grouping])
     n_products = MAX_PRODUCTS if wanted.pairs is None else 17 * len(wanted.pairs)
-    n_terms = int(sizes.sum() + n_products)
+    n_additive = int(np.where(wanted.is_unordered, n_levels, splines).sum()) - n_grouped
+    n_terms = n_additive + n_products
     if n_terms > MAX_TERMS:
         raise ValueError(
             f"The spline would have about {n_terms:,} terms, {n_products:,} of them "
-            f"for pairs, and the limit is {MAX_TERMS:,}. Use fewer columns or pairs, "
-            "merge rare categories, or use HistGradientBoostingRegressor with "
-            "monotonic_cst."
+            f"for pairs, and the limit is {MAX_TERMS:,}; only one column's levels go "
+            "uncounted. Use fewer columns or pairs, merge rare categories, or use "
+            "scikit-learn's histogram gradient boosting with monotonic_cst."
         )
-    if sample.noise.is_shared and sample.outputs.size * n_terms > _MAX_SHARED_ENTRIES:
+    if n_grouped * n_terms > _MAX_ENTRIES:
+        raise ValueError(
+            f"Beside {n_terms:,} other terms, a column may have "
+            f"{_MAX_ENTRIES // n_terms:,} levels; column {grouping} has {n_grouped:,}. "
+            "Merge rare levels, drop the column if it only names the rows, or set "
+            "interactions=0."
+        )
+    if sample.noise.is_shared and sample.outputs.size * n_terms > _MAX_ENTRIES:
         raise ValueError(
             f"Noise that the points share is limited to "
-            f"{_MAX_SHARED_ENTRIES // n_terms:,} values and slopes for this spline; "
+            f"{_MAX_ENTRIES // n_terms:,} values and slopes for this spline; "
             f"got {sample.outputs.size:,}. Leave out replication, or pass the diagonal "
             "of noise_covariance as noise_variance."
         )
 
 
-def _weights(outcomes: Sequence[Learned], least: float) -> dict[int, float]:
-    """Return the probabilities of the links, without those below `least`."""
-    weights = softmax([outcome.posterior.log_evidence for outcome in outcomes])
-    kept = np.flatnonzero(weights >= least)
-    return {int(i): float(weights[i] / weights[kept].sum()) for i in kept}
+def _weighted(fits: Sequence[Learned], least: float) -> list[tuple[float, Learned]]:
+    """Return the fits by falling probability, without those below `least`."""
+    weights = softmax([fit.posterior.log_evidence for fit in fits])
+    kept = [
+        i
+        for i in np.argsort(-weights, kind="stable")
+        if weights[i] >= min(least, weights.max())
+    ]
+    return [(float(weights[i] / weights[kept].sum()), fits[i]) for i in kept]

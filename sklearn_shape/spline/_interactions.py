@@ -1,85 +1,99 @@
-"""Choose the products of pair functions, within a budget of terms.
+"""Choose the pairs of columns that may interact, by a score test.
 
-While all pairs fit, all are taken, and the evidence shrinks the idle ones to nothing.
-Otherwise the residuals of the additive fit rank the pairs by a score test. The best get
-their full tensor product, and the next best one product each.
+A few hundred products cost little, so the best pairs are taken on trust: most with
+their full tensor product, and the next best with one product each. The evidence then
+shrinks the idle ones. Further pairs must pass the test, which is repeated as the
+residuals shrink.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 
-from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape._typing import FloatArray
 from sklearn_shape.spline._basis import Basis
+from sklearn_shape.spline._evidence import Prior
 from sklearn_shape.spline._margins import MAX_PAIR_FUNCTIONS
 
 Pair = tuple[int, int]
 
 MAX_PRODUCTS = 800
 _MIN_PRODUCTS = 60
+_TRUSTED_PRODUCTS = 200
 _USUAL_ORDER = 4  # pair functions of each column
 _RICH_PRODUCTS = 300  # up to this many, a few pairs with ample data get a higher order
-_FULL_SHARE = 0.75  # of the budget, for full tensor products
+_FULL_SHARE = 0.75  # of those on trust, for full tensor products
+_SIGNIFICANT = 2.0
 
 
-def choose_products(
-    basis: Basis,
+def with_more_products(
+    prior: Prior,
     named: Sequence[Pair] | None,
     n_observations: int,
     pulls: Callable[[], tuple[FloatArray, FloatArray]],
-) -> tuple[IntArray, list[str]]:
-    """Return the products, pair by pair, and the kind of each.
+) -> Prior | None:
+    """Return the prior with further products, or None if there are none to add.
 
     All `named` pairs are taken; None leaves the choice to the data. `pulls` returns
     some points and the weighted residuals of their outputs.
     """
-    pairs = _all_pairs(basis) if named is None else list(named)
-    budget = np.clip(2 * n_observations, _MIN_PRODUCTS, MAX_PRODUCTS)
+    basis = prior.basis
+    varying = [j for j, margin in enumerate(basis.margins) if margin.size > 1]
+    pairs = list(combinations(varying, 2) if named is None else named)
+    budget = int(np.clip(2 * n_observations, _MIN_PRODUCTS, MAX_PRODUCTS))
     ample = min(n_observations / 3, _RICH_PRODUCTS) / max(len(pairs), 1)
     order = int(np.clip(np.sqrt(ample), _USUAL_ORDER, MAX_PAIR_FUNCTIONS - 1))
-
     sizes = np.minimum([f.stop - f.start for f in basis.functions], order)
-    chosen = dict.fromkeys(pairs, order)
-    if named is None and sum(sizes[j] * sizes[k] + 1 for j, k in pairs) > budget:
+    are_few = len(pairs) < budget and sum(
+        sizes[j] * sizes[k] + 1 for j, k in pairs
+    ) <= min(budget, _RICH_PRODUCTS + len(pairs))
+
+    taken = dict.fromkeys(map(tuple, basis.products.tolist()), "")
+    n_before = len(taken)
+    if named is not None or are_few:
+        for pair in pairs:
+            taken |= _tensor(basis, pair, order)
+    else:
         # Rounded, so that the units cannot decide between equally good pairs.
         scores = _scores(basis, *pulls()).round(5)
-        pairs.sort(key=lambda pair: -scores[pair])
-        chosen, spent = {}, 0
-        for pair in pairs:
-            chosen[pair] = order if spent < _FULL_SHARE * budget else 0
-            spent += len(_tensor(basis, pair, chosen[pair]))
-            if spent >= budget:
+        trusted = 0 if n_before else min(budget, _TRUSTED_PRODUCTS)
+        # Under chance a score's tail falls about as exp(−score).
+        threshold = np.log(len(pairs)) + _SIGNIFICANT
+        for pair in sorted(pairs, key=lambda pair: -scores[pair]):
+            is_significant = scores[pair] > threshold
+            if len(taken) >= (budget if is_significant else trusted):
                 break
-    terms = [t for pair in sorted(chosen) for t in _tensor(basis, pair, chosen[pair])]
-    products = np.array([term[:2] for term in terms], dtype=np.int64).reshape(-1, 2)
-    return products, [term[2] for term in terms]
+            is_full = is_significant or len(taken) < _FULL_SHARE * trusted
+            taken |= _tensor(basis, pair, order if is_full else 0)
+    if len(taken) == n_before:
+        return None
+    kinds = [*prior.product_kinds, *list(taken.values())[n_before:]]
+    basis = replace(basis, products=np.array(list(taken), dtype=np.int64))
+    return replace(prior, basis=basis, product_kinds=kinds)
 
 
-def _all_pairs(basis: Basis) -> list[Pair]:
-    varying = [j for j, margin in enumerate(basis.margins) if margin.size > 1]
-    return [(j, k) for j in varying for k in varying if j < k]
-
-
-def _tensor(basis: Basis, pair: Pair, order: int) -> list[tuple[int, int, str]]:
-    """List one pair's products; of order 0, only that of the two columns themselves."""
+def _tensor(basis: Basis, pair: Pair, order: int) -> dict[tuple[int, ...], str]:
+    """Return a pair's products with their kinds; of order 0, that of the two lines."""
     left, right = (_factors(basis, column, order) for column in pair)
-    terms = [
-        (a, b, ("lines", "line by bends", "bends by bends")[bent_a + bent_b])
-        for (a, bent_a), (b, bent_b) in product(left, right)
-    ]
-    plain = tuple(basis.functions[column].start for column in pair)
-    if terms and terms[0][:2] != plain:
-        terms.append((plain[0], plain[1], "plain"))
+    terms: dict[tuple[int, ...], str] = {
+        (a, b): ("lines", "line by curves", "curves by curves")[curved_a + curved_b]
+        for (a, curved_a), (b, curved_b) in product(left, right)
+    }
+    if terms:
+        terms.setdefault(tuple(basis.functions[j].start for j in pair), "plain")
     return terms
 
 
 def _factors(basis: Basis, column: int, order: int) -> list[tuple[int, int]]:
-    """Return a column's pair functions, each with 1 if it is a bend and 0 if not."""
-    functions, degree = basis.functions[column], basis.margins[column].degree
+    """Return a column's pair functions, each with 1 if it is a curve and 0 if not."""
+    functions, margin = basis.functions[column], basis.margins[column]
     numbers = list(range(functions.start, functions.stop))
-    if degree < 3 or order == 0:
+    if margin.degree < 3 or order == 0:
         return [(number, 0) for number in numbers[: None if order else 1]]
+    if margin.is_periodic:  # A cosine and its sine go together.
+        return [(n, int(i > 1)) for i, n in enumerate(numbers[: order - order % 2])]
     return [(number, int(i > 0)) for i, number in enumerate(numbers[1 : 1 + order])]
 
 
@@ -98,8 +112,8 @@ def _scores(basis: Basis, points: FloatArray, pulls: FloatArray) -> FloatArray:
     # Smoother products are likelier, so they count for more.
     weights = np.zeros((len(basis.margins), len(excess)))
     for column in range(len(weights)):
-        for i, (number, bent) in enumerate(_factors(basis, column, _USUAL_ORDER)):
-            weights[column, number] = 1 / (1 + i * bent)
+        for i, (number, curved) in enumerate(_factors(basis, column, _USUAL_ORDER)):
+            weights[column, number] = 1 / (1 + i * curved)
     lengths = np.linalg.norm(weights, axis=1, keepdims=True)
     weights /= np.where(lengths > 0, lengths, 1.0)
     return weights @ excess @ weights.T

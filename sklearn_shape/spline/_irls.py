@@ -1,32 +1,29 @@
-"""Fit the spline under one link, by Gauss–Newton steps.
+"""Penalised iteratively reweighted least squares, for every family and link.
 
 Each pass makes the link linear around the current fit, learns the prior's variances
-from that weighted least-squares problem, and then the errors from its residuals. The
-residuals are those of y itself and never of its logarithm, so the fit is of y's mean,
-and the evidences of different links compare directly.
+from that weighted least-squares problem, and then the errors' from its residuals: the
+performance iteration of Gu (1992). The residuals are those of y itself and never of its
+logarithm, so the fit is of y's mean, and the evidences of two links compare directly.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.noise import Noise
 from sklearn_shape.spline._basis import Basis
-from sklearn_shape.spline._errors import (
-    SURE,
-    Neighbours,
-    Sample,
-    learn_sizes,
-    log_determinant,
-)
-from sklearn_shape.spline._evidence import NormalEquations, Posterior, Prior
-from sklearn_shape.spline._link import linked, mean_and_rate, trusted_share
-from sklearn_shape.spline._variance_function import VarianceFunction
+from sklearn_shape.spline._errors import Neighbours, evened, learn_dispersions
+from sklearn_shape.spline._evidence import Posterior, Prior
+from sklearn_shape.spline._family import Family, Fitted, Normal
+from sklearn_shape.spline._least_squares import NormalEquations
+from sklearn_shape.spline._link import Link
+from sklearn_shape.spline._sample import Sample
 
 # The least variance of an output, for each output that there is. It keeps the normal
 # equations within double precision when the data are exact.
@@ -40,33 +37,37 @@ _FIRST_NOISE = 0.2  # as a share of an output's variance
 class State:
     """What one pass hands to the next. It holds for any sample of the same data."""
 
-    bend: float
+    link: Link
+    family: Family
     variances: FloatArray  # of the prior's components
-    sizes: FloatArray  # (k,): of the errors' learned diagonal
+    dispersions: FloatArray  # (k,): the factors on the errors' learned diagonal
     floor: float
     coefficients: FloatArray | None = None  # None starts from the data themselves
-    variance_function: VarianceFunction | None = None
-    reference: FloatArray | None = None  # coefficients that the variances are held at
+    reference: FloatArray | None = None  # coefficients that learned variances stay at
 
     @classmethod
-    def first(
-        cls, bend: float, prior: Prior, sample: Sample, n_observations: int
-    ) -> State:
+    def first(cls, link: Link, family: Family, prior: Prior, sample: Sample) -> State:
         """Return the state before the first pass."""
-        seen = sample.noise.observed
-        squares = np.square(sample.outputs).sum(axis=0) / np.maximum(
-            seen.sum(axis=0), 1
-        )
-        sizes = _FIRST_NOISE * (squares + 1e-6) * sample.is_learned
-        return cls(bend, prior.start(), sizes, _MIN_VARIANCE * n_observations)
+        n_seen = np.maximum(sample.noise.observed.sum(axis=0), 1)
+        squares = np.square(sample.outputs).sum(axis=0) / n_seen
+        dispersions = _FIRST_NOISE * (squares + 1e-6) * sample.is_learned
+        if not family.has_dispersion:
+            dispersions = np.ones(1)
+        floor = _MIN_VARIANCE * sample.n_observations
+        coefficients = None
+        if not np.ptp(start := family.start(sample.outputs[:, 0], sample.counts[:, 0])):
+            coefficients = link.predictor(start[:1]) * np.eye(1, prior.basis.size)[0]
+        return cls(link, family, prior.start(), dispersions, floor, coefficients)
 
     def extended(self, prior: Prior) -> State:
-        """Carry an additive fit over to a prior with products."""
+        """Carry a fit over to a prior with further products."""
         assert self.coefficients is not None
+        n_new = prior.basis.size - len(self.coefficients)
+        places = np.full(n_new, prior.basis.n_dense - n_new)
         return replace(
             self,
             variances=np.append(self.variances, prior.start()[len(self.variances) :]),
-            coefficients=np.pad(self.coefficients, (0, len(prior.basis.products))),
+            coefficients=np.insert(self.coefficients, places, 0.0),
         )
 
 
@@ -74,70 +75,115 @@ class Terms:
     """A sample with its basis evaluated."""
 
     def __init__(self, basis: Basis, sample: Sample) -> None:
-        self.sample = sample
+        self.basis, self.sample = basis, sample
         self.matrix = basis.matrix(sample.points, sample.has_slopes)
-        # Each numeric column's rank or, with two values, the column itself.
-        trends = [
-            self.matrix[:, 0, effect] @ margin.pair_functions[:, margin.degree // 3]
-            for margin, effect in zip(basis.margins, basis.effects, strict=True)
-            if margin.degree > 0
-        ]
-        self.trends = np.reshape(trends, (len(trends), len(sample.points))).T
-        self._is_level = [margin.degree == 0 for margin in basis.margins]
+        self.groups = basis.groups(sample.points)
+        self.trends = basis.trends(sample.points)
+
+    def with_sample(self, sample: Sample) -> Terms:
+        """Return the terms for other outputs at the same points."""
+        terms = copy(self)
+        terms.sample = sample
+        return terms
+
+    def predictor(self, coefficients: FloatArray) -> FloatArray:
+        """Return η, and any of its slopes, at each point."""
+        dense, levels = np.split(coefficients, [self.basis.n_dense])
+        eta = np.tensordot(self.matrix, dense, 1)
+        if self.groups is not None:
+            eta[:, 0] += levels[self.groups]
+        return eta
+
+    def with_levels(self, posterior: Posterior) -> FloatArray:
+        """Return `matrix`, with the levels' response to each dense coefficient."""
+        if self.groups is None:
+            return self.matrix
+        matrix = self.matrix.copy()
+        matrix[:, 0] -= posterior.gains[self.groups]
+        return matrix
 
     @cached_property
     def neighbours(self) -> Neighbours:
         """Those in rank, and of the same levels where there are any."""
-        levels = 2 * self.sample.points[:, self._is_level]
-        return Neighbours(np.hstack([self.trends, levels]))
+        points = zip(self.basis.margins, self.sample.points.T, strict=True)
+        levels = [2 * margin.places(x) for margin, x in points if margin.degree == 0]
+        return Neighbours(np.column_stack([self.trends, *levels]))
 
 
 class Linearized:
     """The weighted least-squares problem of one pass."""
 
     def __init__(self, terms: Terms, state: State) -> None:
-        self.terms, self.bend, sample = terms, state.bend, terms.sample
+        self.terms, self.link = terms, state.link
+        sample, family = terms.sample, state.family
         if state.coefficients is None:
             self.eta = np.zeros(sample.outputs.shape)
-            self.eta[:, 0] = linked(sample.outputs[:, 0], state.bend)
+            start = family.start(sample.outputs[:, 0], sample.counts[:, 0])
+            self.eta[:, 0] = self.link.predictor(start)
         else:
-            self.eta = np.tensordot(terms.matrix, state.coefficients, 1)
-        mean, self.rates = mean_and_rate(self.eta[:, 0], state.bend)
-        self.fitted = np.column_stack([mean, self.rates[:, None] * self.eta[:, 1:]])
-        self.residuals = (sample.outputs - self.fitted) * sample.noise.observed
+            self.eta = terms.predictor(state.coefficients)
+        self.fitted = basis_of_variances = self.fitted_at(self.eta)
+        self.rates = self.fitted.rates
+        self.residuals = sample.outputs - self.rates[:, None] * self.eta
+        errors = sample.outputs[:, 0] - self.fitted.mean
+        self.residuals[:, 0] = family.residuals(errors, self.fitted)
+        self.residuals *= sample.noise.observed
 
-        function, rates = state.variance_function, self.rates
-        if state.reference is not None:
-            mean, rates = mean_and_rate(terms.matrix[:, 0] @ state.reference, self.bend)
-        relative = rates**2 if function is None else function(mean, terms.trends)
-        self.profile = sample.profile(relative)
-        self.learned = state.sizes * self.profile
-        floor = state.floor * rates[:, None] ** 2
-        self.covariance: Noise = sample.covariance(self.learned + floor)
+        if state.reference is not None and not family.is_parametric:
+            basis_of_variances = self.fitted_at(terms.predictor(state.reference))
+        self.profile = sample.profile(family.variances(basis_of_variances))
+        self.learned = state.dispersions * self.profile
+        floor = state.floor * basis_of_variances.rates[:, None] ** 2
+        self.covariance = sample.noise.plus_diagonal(self.learned + floor)
+
+    def fitted_at(self, eta: FloatArray) -> Fitted:
+        """Return what the family needs to know of the rows, under this η."""
+        sample = self.terms.sample
+        mean, rates = self.link.inverse(eta[:, 0])
+        trends = self.terms.trends
+        return Fitted(mean, rates, sample.counts[:, 0], trends, sample.spreads)
 
     def through_link(self, columns: FloatArray) -> FloatArray:
         """Turn (m, k, p) changes of η and its slopes into changes of the outputs."""
-        if self.bend == 0:
+        if self.link.is_linear:
             return columns
         changes = self.rates[:, None, None] * columns
-        changes[:, 1:] += self.bend * self.eta[:, 1:, None] * changes[:, :1]
+        curvatures = self.link.relative_curvature(self.eta[:, :1])
+        changes[:, 1:] += (curvatures * self.eta[:, 1:])[:, :, None] * changes[:, :1]
         return changes
+
+    @property
+    def level_changes(self) -> FloatArray:
+        """The (m, k, 1) change of each point's outputs with its own level's effect."""
+        unit = np.zeros((*self.eta.shape, 1))
+        unit[:, 0] = 1.0
+        return self.through_link(unit)
 
     def equations(self) -> NormalEquations:
         """Return the normal equations for the next coefficients."""
-        matrix, covariance = self.terms.matrix, self.covariance
+        terms, covariance = self.terms, self.covariance
         responses = self.residuals[:, :, None] + self.through_link(self.eta[:, :, None])
         white = covariance.whiten(responses).ravel()
-        if covariance.is_shared or self.terms.sample.has_slopes:
-            rows = covariance.whiten(self.through_link(matrix)).reshape(len(white), -1)
+        own = covariance.whiten(self.level_changes).ravel()
+        if covariance.is_shared or terms.sample.has_slopes:
+            rows = covariance.whiten(self.through_link(terms.matrix))
+            rows = rows.reshape(len(white), -1)
         else:  # the same, in one sweep over the largest array of the fit
-            rows = matrix[:, 0] * covariance.whiten(self.rates[:, None, None])[:, 0]
+            rows = terms.matrix[:, 0] * own[:, None]
+
+        n_levels = terms.basis.size - terms.basis.n_dense
+        levels = sparse.csr_array((n_levels, len(white)))
+        if terms.groups is not None:
+            places = np.repeat(terms.groups, self.eta.shape[1]), np.arange(len(white))
+            levels = sparse.csr_array((own, places), levels.shape)
         return NormalEquations(
             rows.T @ rows,
-            white @ rows,
+            levels @ rows,
+            levels @ own,
+            np.append(white @ rows, levels @ white),
             float(white @ white),
-            int(covariance.observed.sum()),
-            log_determinant(covariance),
+            terms.sample.n_observations,
+            covariance.log_determinant(),
         )
 
 
@@ -145,11 +191,10 @@ class Linearized:
 class Learned:
     """The state after some passes, and the posterior of the last."""
 
+    terms: Terms
     state: State
     posterior: Posterior
-    linearized_at: (
-        FloatArray  # the coefficients at which that pass took the link's tangent
-    )
+    linearized_at: FloatArray  # the coefficients at which that pass began
 
 
 def learn(
@@ -159,74 +204,89 @@ def learn(
 
     They need not settle: the final fit is the exact mode for whatever they come to.
     """
-    is_plain = terms.sample.is_plain
     passes = 0
     while True:
         passes += 1
         problem, start = Linearized(terms, state), state.coefficients
-        equations = problem.equations()
-        min_scale = min(state.floor / state.sizes[0], 1.0) if is_plain else None
-        posterior = prior.learn(equations, state.variances, min_scale)
-        state = replace(
-            state,
-            variances=posterior.variances,
-            sizes=state.sizes * posterior.scale,
-            coefficients=_damped(problem, state, posterior.mean),
-        )
+        posterior, state = learn_variances(prior, problem.equations(), state, terms)
+        target = posterior.mean
+        if start is not None:
+            steps = terms.predictor(target - start)[:, 0]
+            share = state.link.trusted_share(problem.eta[:, 0], steps)
+            target = start + share * (target - start)
+        state = replace(state, coefficients=target)
         tick()
         if start is not None and (
             passes == _MAX_PASSES or _movement(posterior, start) < _SETTLED
         ):
-            return Learned(state, posterior, start)
+            return Learned(terms, state, posterior, start)
         state = _with_new_errors(problem, state, posterior)
 
 
-def _damped(problem: Linearized, state: State, target: FloatArray) -> FloatArray:
-    """Step toward `target`, but no further than the linear link can be trusted."""
-    if state.coefficients is None or state.bend == 0:
-        return target
-    step = target - state.coefficients
-    share = trusted_share(problem.terms.matrix[:, 0] @ step, state.bend)
-    return state.coefficients + share * step
+def learn_variances(
+    prior: Prior, equations: NormalEquations, state: State, terms: Terms
+) -> tuple[Posterior, State]:
+    """Learn the prior's variances and, of an ordinary table, the dispersion."""
+    min_scale = None
+    if terms.sample.is_plain and state.family.has_dispersion:
+        min_scale = min(state.floor / state.dispersions[0], 1.0)
+    posterior = prior.learn(equations, state.variances, min_scale)
+    dispersions = state.dispersions * posterior.scale
+    return posterior, replace(
+        state, variances=posterior.variances, dispersions=dispersions
+    )
 
 
 def _movement(posterior: Posterior, start: FloatArray) -> float:
     """Return the fitted outputs' squared change, over their posterior variance."""
     step = posterior.mean - start
-    squares = step @ posterior.equations.gram @ step / posterior.scale
+    squares = step @ posterior.equations.times(step) / posterior.scale
     return float(squares / max(posterior.degrees_of_freedom, 1.0))
 
 
 def _with_new_errors(problem: Linearized, state: State, posterior: Posterior) -> State:
-    terms, sample = problem.terms, problem.terms.sample
+    terms, sample, family = problem.terms, problem.terms.sample, state.family
     assert state.coefficients is not None
-    eta = np.tensordot(terms.matrix, state.coefficients, 1)
-    y, (mean, _) = sample.outputs[:, 0], mean_and_rate(eta[:, 0], state.bend)
-    function, profile = None, problem.profile
+    eta = terms.predictor(state.coefficients)
+    y, fitted = sample.outputs[:, 0], problem.fitted_at(eta)
+    profile, freedom = problem.profile, posterior.degrees_of_freedom
     if sample.is_learned[0]:
-        function = VarianceFunction.fit(y, mean, terms.trends, sample.counts[:, 0])
-        profile = sample.profile(function(mean, terms.trends))
-        if sample.is_plain and (misfit := terms.neighbours.misfit(y - mean, SURE)):
-            # Unlike noise, misfit does not average out over the points that a
-            # coefficient reaches. Where it leads, weights must be even: else the fit
-            # gives up a region, finds it noisy, and gives it up further.
-            scale = np.mean(np.square(y - mean) / profile[:, 0])
-            reach = len(y) / max(posterior.degrees_of_freedom, 1.0)
-            function = replace(function, offset=reach * misfit / scale)
-            profile = sample.profile(function(mean, terms.trends))
+        family = family.refitted(y, fitted)
+        if sample.is_plain and isinstance(family, Normal):
+            family = evened(family, y, fitted, terms.neighbours, freedom)
+        profile = sample.profile(family.variances(fitted))
+    if not family.has_dispersion:
+        return replace(state, family=family)
     if sample.is_plain:
-        freedom = max(len(y) - posterior.degrees_of_freedom, 0.5)
-        sizes = (np.square(y - mean) @ (1 / profile)) / freedom + state.floor
+        pearson = np.square(y - fitted.mean) @ (1 / profile)
+        dispersions = pearson / max(len(y) - freedom, 0.5) + state.floor
     else:
         changes = problem.through_link((eta - problem.eta)[:, :, None])[:, :, 0]
-        sizes = learn_sizes(
+        dispersions = learn_dispersions(
             sample,
             problem.covariance,
             problem.learned,
             profile,
             problem.residuals - changes,
-            problem.through_link(np.tensordot(terms.matrix, posterior.root, 1)),
+            _fitted_root(problem, posterior),
+            is_present=state.dispersions > 0,
         )
-        # One pass may not declare noise absent, as the next could not undo that.
-        sizes = np.maximum(sizes, 0.05 * state.sizes * sample.is_learned)
-    return replace(state, sizes=sizes, variance_function=function)
+        # The prior's variances follow only in the next pass, so the two would swing
+        # between extremes if one pass could declare an error absent, or all of y.
+        most = np.where(sample.is_learned, np.inf, np.mean(sample.outputs**2, axis=0))
+        dispersions = np.maximum(
+            np.minimum(dispersions, most), 0.05 * state.dispersions
+        )
+    return replace(state, dispersions=dispersions, family=family)
+
+
+def _fitted_root(problem: Linearized, posterior: Posterior) -> FloatArray:
+    """Return an (m, k, r) root of each point's fitted outputs' covariance."""
+    terms = problem.terms
+    root = problem.through_link(
+        np.tensordot(terms.with_levels(posterior), posterior.root, 1)
+    )
+    if terms.groups is None:
+        return root
+    deviations = np.sqrt(posterior.level_variances[terms.groups])
+    return np.dstack([root, problem.level_changes * deviations[:, None, None]])

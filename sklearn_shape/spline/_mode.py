@@ -1,8 +1,7 @@
-"""From one link's learned variances to its shaped spline, with its uncertainty.
+"""The constrained posterior mode, by Fisher scoring with a quadratic program a step.
 
-The variances are held fixed here, as they were learned without the shape. So is the
-covariance: a true shape can only bring the fit nearer to the truth, in the posterior's
-own metric, and the intervals take no credit for that.
+The prior's variances are held fixed here, as they were learned without the shape.
+Large data, of which those were learned on a part, are read whole, in pieces.
 """
 
 from __future__ import annotations
@@ -15,126 +14,110 @@ from functools import reduce
 import numpy as np
 
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.spline._errors import Sample
-from sklearn_shape.spline._evidence import NormalEquations, Posterior, Prior
-from sklearn_shape.spline._irls import Learned, Linearized, State, Terms
-from sklearn_shape.spline._link import mean_and_rate, trusted_share
-from sklearn_shape.spline._shape import Shape, constrained_mode, end_slopes
-from sklearn_shape.spline._surface import Member
+from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
+from sklearn_shape.spline._evidence import Posterior
+from sklearn_shape.spline._irls import (
+    Learned,
+    Linearized,
+    State,
+    Terms,
+    learn_variances,
+)
+from sklearn_shape.spline._least_squares import NormalEquations
+from sklearn_shape.spline._sample import Sample
+from sklearn_shape.spline._shape import Shape, constrained_mode
 
-TOLERANCE = 1e-3  # in standard deviations of y
-_MAX_PASSES = 30
-_ENTRIES_AT_ONCE = 1 << 21
-_LIKELY = 0.5  # the standard errors by which a misfit must show, to widen the intervals
-# A random walk of the slope has the variance 1/420 about its line over a unit range,
-# and 1/3 at one range beyond. Half of a "ranks" component is such a walk.
-_EXTRAPOLATION_VARIANCE = {"levels": 1.0, "bends": 140.0, "ranks": 70.0}
-
-
-@dataclass(frozen=True)
-class Finished:
-    """One link's fit."""
-
-    member: Member
-    degrees_of_freedom: float
-    residual: float  # roughly how far from the optimum, in standard deviations of y
+# The fit has converged if a further step would move it by less than either of these.
+TOLERANCE = 1e-3  # in y's standardised units, for exact data
+_TOLERANCE_IN_ERRORS = 0.05  # in its own standard errors
+_MAX_STEPS = 30
 
 
 @dataclass(frozen=True)
-class ConstrainedFitter:
-    """Finishes fits that were learned on `terms`: all of `sample`, or a part of it."""
+class Mode:
+    """The fit under one link."""
 
-    prior: Prior
-    shape: Shape
-    sample: Sample
-    terms: Terms
-    report: Callable[[str], None]
+    terms: Terms  # on which the variances were learned
+    state: State  # whose coefficients have the shape
+    posterior: Posterior  # of the last step, without the shape
+    residual: float  # roughly how far from the optimum, in y's standardised units
 
-    def finish(self, outcome: Learned, weight: float) -> Finished:
-        """Find the mode under the shape, by Gauss–Newton steps."""
-        prior, state, posterior = self.prior, outcome.state, outcome.posterior
-        start, matrix = state.coefficients, self.terms.matrix[:, 0]
-        assert start is not None
-        state = replace(state, reference=start)
-        if self.terms.sample is self.sample:
-            start = outcome.linearized_at
-        else:
-            posterior = prior.learn(self._equations(state), state.variances, None)
-        for _ in range(_MAX_PASSES):
-            solution = constrained_mode(prior.basis, self.shape, posterior)
-            self.report("shape")
-            step = solution.coefficients - start
-            error = _linearization_error(matrix @ start, matrix @ step, state.bend)
-            if error <= TOLERANCE:
-                break
-            start = start + trusted_share(matrix @ step, state.bend) * step
-            equations = self._equations(replace(state, coefficients=start))
-            posterior = prior.condition(equations, posterior.variances)
+    @property
+    def coefficients(self) -> FloatArray:
+        assert self.state.coefficients is not None
+        return self.state.coefficients
 
-        problem = Linearized(
-            self.terms, replace(state, coefficients=solution.coefficients)
+
+def find_mode(
+    learned: Learned, sample: Sample, shape: Shape, report: Callable[[str], None]
+) -> Mode:
+    """Fit all of `sample` under the shape."""
+    terms, posterior, point = learned.terms, learned.posterior, learned.linearized_at
+    prior, state = posterior.prior, replace(learned.state, reference=point)
+    if terms.sample is not sample:
+        assert state.coefficients is not None
+        point = state.coefficients
+        equations = _equations(terms, sample, state, report)
+        posterior, state = learn_variances(prior, equations, state, terms)
+
+    def linearized(coefficients: FloatArray) -> Posterior:
+        moved = replace(state, coefficients=coefficients)
+        equations = _equations(terms, sample, moved, report)
+        return Posterior(prior, equations, state.variances)
+
+    error = 0.0
+    for _ in range(_MAX_STEPS):
+        solution = constrained_mode(shape, posterior)
+        report("shape")
+        if state.link.is_linear and not state.family.is_parametric:
+            break
+        step = solution.coefficients - point
+        share = state.link.trusted_share(
+            *(terms.predictor(c)[:, 0] for c in (point, step))
         )
-        novelty = np.zeros(len(prior.basis.margins))
-        for (column, kind), variance in zip(
-            prior.names, posterior.variances, strict=False
-        ):
-            novelty[column] += _EXTRAPOLATION_VARIANCE.get(kind, 0.0) * variance
-        member = Member(
-            weight,
-            state.bend,
-            solution.coefficients,
-            _covariance(problem, prior.cautious(posterior)),
-            end_slopes(prior.basis, self.shape, solution.coefficients),
-            novelty,
-            _misfit(problem, state),
-        )
-        return Finished(
-            member, posterior.degrees_of_freedom, max(solution.residual, error)
-        )
-
-    def _equations(self, state: State) -> NormalEquations:
-        """Return the normal equations of all the data."""
-        if self.terms.sample is self.sample:
-            return Linearized(self.terms, state).equations()
-        n_points, width = self.sample.outputs.shape
-        step = max(_ENTRIES_AT_ONCE // (width * self.prior.basis.size), 1)
-
-        def piece(first: int) -> NormalEquations:
-            self.report(f"rows, {first / n_points:.0%}")
-            part = self.sample.take(slice(first, first + step))
-            return Linearized(Terms(self.prior.basis, part), state).equations()
-
-        return reduce(operator.add, map(piece, range(0, n_points, step)))
+        step = share * step
+        following = linearized(point + step)
+        # The part of the likelihood's gradient that the last step did not foresee.
+        surprise = following.equations.score(point + step)
+        surprise -= posterior.equations.score(point + step) / posterior.scale
+        error = _remaining_error(terms, following, surprise) + 1 - share
+        if error <= TOLERANCE:
+            break
+        # Where the likelihood curved far more than foreseen, the step overshot.
+        foreseen = step @ posterior.equations.times(step) / posterior.scale
+        if (found := foreseen - surprise @ step) > 1.5 * foreseen > 0:
+            step *= foreseen / found
+            following = linearized(point + step)
+        point, posterior = point + step, following
+    state = replace(state, coefficients=solution.coefficients)
+    return Mode(terms, state, posterior, max(solution.residual, error))
 
 
-def _linearization_error(eta: FloatArray, steps: FloatArray, bend: float) -> float:
-    """Return the typical gap between the link and its tangent, after the steps."""
-    mean, rates = mean_and_rate(eta, bend)
-    gaps = mean_and_rate(eta + steps, bend)[0] - mean - rates * steps
-    return float(np.sqrt(np.mean(gaps**2)))
+def _remaining_error(terms: Terms, posterior: Posterior, surprise: FloatArray) -> float:
+    """Return the typical change of η that `surprise` calls for; 0 if it is slight.
+
+    The constraints can only shorten that step.
+    """
+    move = posterior.covariance_times(surprise)
+    if move @ surprise < _TOLERANCE_IN_ERRORS**2 * posterior.degrees_of_freedom:
+        return 0.0
+    return float(np.sqrt(np.mean(terms.predictor(move)[:, 0] ** 2)))
 
 
-def _covariance(problem: Linearized, posterior: Posterior) -> FloatArray:
-    """Return the coefficients' covariance, under the robust noise if there is one."""
-    covariance, sample = posterior.root @ posterior.root.T, problem.terms.sample
-    if sample.robust is None:
-        return covariance
-    changes = problem.through_link(np.tensordot(problem.terms.matrix, covariance, 1))
-    gains = problem.covariance.solve(changes)
-    excess = sample.robust.multiply(gains) - sample.noise.multiply(gains)
-    return covariance + np.tensordot(gains, excess, axes=([0, 1], [0, 1]))
+def _equations(
+    terms: Terms, sample: Sample, state: State, report: Callable[[str], None]
+) -> NormalEquations:
+    """Return the normal equations of all the data."""
+    if terms.sample is sample:
+        return Linearized(terms, state).equations()
+    (n_points, width), basis = sample.outputs.shape, terms.basis
 
+    def piece(rows: slice) -> NormalEquations:
+        report(f"rows, {rows.start / n_points:.0%}")
+        return Linearized(Terms(basis, sample.take(rows)), state).equations()
 
-def _misfit(problem: Linearized, state: State) -> float:
-    """Return the variance, in η, of the truth about the final spline."""
-    terms, sample = problem.terms, problem.terms.sample
-    typical = np.sqrt(np.mean(problem.rates**2))
-    misfits = [0.0 if sample.is_learned[0] else state.sizes[0] / typical**2]
-    if not sample.noise.is_shared:
-        # Unlike the learned size, these include what the shape costs. One reading is
-        # led by the high values of y, and the other by the low ones.
-        for rates in (typical, problem.rates):
-            misfits.append(
-                terms.neighbours.misfit(problem.residuals[:, 0] / rates, _LIKELY)
-            )
-    return float(max(misfits))
+    # Each piece returns a row for every level, so it should read at least as many.
+    limit = max(MEMORY_ENTRIES, basis.n_dense * (basis.size - basis.n_dense))
+    return reduce(
+        operator.add, map(piece, pieces(n_points, width * basis.n_dense, limit))
+    )

@@ -1,14 +1,16 @@
 """A quadratic program whose constraints are sums of minima, for CVXOPT's `coneqp`.
 
-    minimise (w − centre)' P (w − centre) / 2
-    subject to own[c] · w + Σ over partners g of min over v of terms[g, v] · w ≥ 0.
+    minimise w' P w / 2
+    subject to own[c](w) + Σ over partners g of min over v of terms[g, v](w) ≥ 0,
+
+where `own` and `terms` are affine.
 
 A variable t for each minimum, below all its terms, makes this linear: some 20,000
 inequalities in 1,000 more variables for eight columns. An interior-point method minds
 neither their number nor that flat stretches make most of them bind at once, which slows
 active sets badly. Only its Newton system is ours. With the inequalities' weights d,
 write t as the d-weighted mean of its terms plus a rest. The rests then meet w only in
-the sums, and drop out like springs in series. What is left is P, plus the terms'
+the sums, and drop out by a Schur complement. What is left is P, plus the terms'
 scatter about their means, plus one outer product for each sum: a matrix of w's size,
 built without a subtraction that could cancel.
 """
@@ -41,10 +43,14 @@ class Minima:
     constraints: slice
     variables: IntArray  # (m,): the entries of w that the terms read
     terms: FloatArray  # (n_constraints, n_corners, m)
+    offsets: FloatArray  # (n_constraints, n_corners): their values at w = 0
 
 
 def solve_program(
-    precision: FloatArray, centre: FloatArray, own: FloatArray, minima: Sequence[Minima]
+    precision: FloatArray,
+    own: FloatArray,
+    offsets: FloatArray,
+    minima: Sequence[Minima],
 ) -> tuple[FloatArray, float]:
     """Return the optimal w, and its duality gap over one plus its objective.
 
@@ -53,10 +59,13 @@ def solve_program(
     import cvxopt
 
     system = _System(precision, own, minima)
-    size, forms = len(centre), system.forms
-    limits = forms[:, :size] @ centre
+    size, forms = len(precision), system.forms
+    limits = np.concatenate([offsets, *(block.offsets.ravel() for block in minima)])
+    sums = offsets.copy()
+    for block in minima:
+        sums[block.constraints] += block.offsets.min(axis=1)
     # The first step is taken with weights of 1, so the numbers should be near that.
-    unit = max(1.0, -system.sums(centre).min())
+    unit = max(1.0, -sums.min())
     transposed = forms.T.tocsr()
 
     def objective(x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
@@ -88,7 +97,7 @@ def solve_program(
         options=_OPTIONS | {"abstol": _OPTIONS["abstol"] / unit},
     )
     gap = found["gap"] / (unit**-2 + found["primal objective"])
-    return centre + unit * _view(found["x"])[:size], float(gap)
+    return unit * _view(found["x"])[:size], float(gap)
 
 
 def _view(vector: Any) -> FloatArray:
@@ -138,13 +147,6 @@ class _System:
             np.concatenate([numbers[:0], *read]),
             np.cumsum([0, *map(len, read)]),
         )
-
-    def sums(self, w: FloatArray) -> FloatArray:
-        """Return the left side of each constraint."""
-        sums = self.own @ w
-        for block in self.minima:
-            sums[block.constraints] += (block.terms @ w[block.variables]).min(axis=1)
-        return sums
 
     def factor(self, weights: FloatArray) -> Callable[[FloatArray], FloatArray]:
         """Return a solver for P plus the weighted products of the forms."""

@@ -1,54 +1,59 @@
-"""The estimator."""
+"""The estimator of a mean."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 from sklearn.base import RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils import Tags
 
-from sklearn_shape._base import ShapeEstimator, atomic
+from sklearn_shape._base import atomic
 from sklearn_shape._typing import FloatArray
-from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
     Increasing,
+    Scaling,
+    as_vector,
     check_bounds,
-    check_features,
-    check_flag,
     check_number,
-    check_observations,
     check_option,
     fitted_names,
     warn_of_missed_exact_rows,
 )
 from sklearn_shape.noise import drop_contradicted_gradients
 from sklearn_shape.numerics import output_units
+from sklearn_shape.spline._additive_model import AdditiveModel, Task
 from sklearn_shape.spline._arguments import (
+    Categorical,
     Curvature,
-    read_categorical,
-    read_pairs,
-    read_shape,
+    Interactions,
+    Periodic,
+    read_link,
     refuse_impossible,
-    refuse_slopes_of_levels,
+    refuse_outside_family,
 )
-from sklearn_shape.spline._fit import Result, Specification, fit_surface
-from sklearn_shape.spline._link import candidate_bends
-from sklearn_shape.spline._mode import TOLERANCE
-from sklearn_shape.spline._standardize import Standardized, standardize
+from sklearn_shape.spline._family import FAMILIES, Binomial, Family, Normal
+from sklearn_shape.spline._fit import Result, balanced, fit_surface
+from sklearn_shape.spline._link import Link, Log, Logit, normal_links
+from sklearn_shape.spline._predictive import Predictive
+from sklearn_shape.spline._sample import (
+    UNIT,
+    Sample,
+    pooled_sample,
+    row_sample,
+    trial_sample,
+    without_gaps,
+)
 
 
-class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
-    """A smooth surface with a direction and a curvature for each column.
+class ShapeSplineRegressor(RegressorMixin, AdditiveModel):
+    """A shape-constrained additive model of a mean: of amounts, counts or shares.
 
-    It is a sum of splines of single columns and of pairs. Smoothness, interactions and
-    link are learned from the data, so there is nothing to search. The shape holds
-    everywhere: through the interactions, and beyond the data. Read more in the
-    :ref:`manual <spline>`.
+    It is a sum of splines of single columns and of pairs, with a direction and a
+    curvature for each column. Smoothness, interactions and link are learned from the
+    data, so there is nothing to search. The shape holds everywhere: through the
+    interactions, and beyond the data. X may hold text, dates and missing cells. Read
+    more in the :ref:`manual <spline>`.
 
     Parameters
     ----------
@@ -57,33 +62,56 @@ class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
         the direction from the data, and None leaves it free. Give one value for all
         columns, a list with one for each, or a dict by column name.
     curvature : {"convex", "concave"}, None, list or dict, default=None
-        The shape along each column, the others held fixed, in the same forms.
+        The shape along each column, the others held fixed, in the same forms. Under
+        the logit it is that of the log odds.
     interactions : "auto", 0 or list of pairs, default="auto"
         The pairs of columns, by name or position, whose effects need not add up.
-    link : {"auto", "identity", "log"}, default="auto"
-        Whether effects add or multiply; predictions are of y's mean either way. "auto"
-        averages the identity and shifted logarithms by their evidence, and is the
-        identity if any curvature is given. "log" cannot keep a column concave.
+    link : {"auto", "identity", "log", "logit"}, default="auto"
+        Whether effects add or multiply; predictions are of y's mean either way. For
+        the normal family, "auto" weighs the identity and shifted logarithms by their
+        evidence, and is the identity if any curvature is given. It is the logit for
+        "binomial", and the logarithm for the rest, which cannot keep a column concave.
     categorical_features : "from_dtype", list or None, default="from_dtype"
-        The categorical columns: those of such a type in a pandas or polars frame, or a
-        list of names or positions, or a mask. An ordered categorical or an enum may
-        have a direction.
+        The categorical columns: those of text or of a categorical type, or a list of
+        names or positions, or a mask. An ordered categorical or an enum may have a
+        direction.
     y_min : float, default=None
         The least prediction. It cannot go with a concave column.
     y_max : float, default=None
         The greatest prediction. It cannot go with a convex column.
     verbose : bool, default=False
         Whether to show the progress of a fit.
+    family : {"normal", "poisson", "gamma", "tweedie", "binomial"}, default="normal"
+        What y is: any number, a count or rate, a positive amount, an amount that may
+        be zero, or a share. The dispersion is learned, and so is Tweedie's power.
+    periodic : dict, default=None
+        The period of each cyclic column, by name or position: ``{"month": 12}``. That
+        of a date is in days, or a duration.
 
     Attributes
     ----------
-    link_ : {"identity", "log"}
-        The kind of link that has the greater weight.
+    link_ : {"identity", "log", "logit"}
+        The link of the linear predictor.
+    origin_ : float
+        Under a log link, the linear predictor is ``log(mean - origin_)``. The origin is
+        0 unless the normal family chose the link itself.
+    intercept_ : float
+        What `predict_terms` leaves of the linear predictor.
+    terms_ : list
+        The columns, by name if they have names, and then `interactions_`.
     interactions_ : list of pairs
-        The pairs of columns in the spline, by name if they have names, from the largest
-        effect to the smallest. Idle pairs are shrunk, but not removed.
+        The pairs of columns in the spline, from the largest effect to the smallest.
+        Idle pairs are shrunk, but not removed.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share of the terms' variances, with half of each of its pairs'.
+    increasing_ : ndarray of shape (n_features,)
+        Each column's direction: True, False, or None if it is free.
     is_categorical_ : ndarray of bool of shape (n_features,)
         Which columns were taken as categorical.
+    categories_ : list
+        The levels of each categorical column, and None for each other one.
+    periods_ : ndarray of shape (n_features,)
+        Each column's period, and NaN if it has none.
     degrees_of_freedom_ : float
         The effective number of coefficients, before the shape is imposed.
     n_features_in_ : int
@@ -125,12 +153,14 @@ class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
         *,
         increasing: Increasing = None,
         curvature: Curvature = None,
-        interactions: str | int | Sequence[Sequence[str | int]] = "auto",
+        interactions: Interactions = "auto",
         link: str = "auto",
-        categorical_features: str | Sequence[str | int] | None = "from_dtype",
+        categorical_features: Categorical = "from_dtype",
         y_min: float | None = None,
         y_max: float | None = None,
         verbose: bool = False,
+        family: str = "normal",
+        periodic: Periodic = None,
     ) -> None:
         self.increasing = increasing
         self.curvature = curvature
@@ -140,6 +170,8 @@ class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
         self.y_min = y_min
         self.y_max = y_max
         self.verbose = verbose
+        self.family = family
+        self.periodic = periodic
 
     @atomic
     def fit(
@@ -156,6 +188,8 @@ class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
     ) -> Self:
         """Fit the surface. Give at most one of the three descriptions of the noise.
 
+        Only the normal family takes the arguments after `sample_weight`.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
@@ -163,7 +197,8 @@ class ShapeSplineRegressor(RegressorMixin, ShapeEstimator):
         y : array-like of shape (n_samples,)
             The responses.
         sample_weight : array-like of shape (n_samples,), default=None
-            A row of weight w has 1 / w of the noise variance. Zero drops the row.
+            A row of weight w has 1 / w of the noise variance. Zero drops the row. For
+            a rate it is the exposure, and for a share the number of trials.
         noise_variance : float or array-like of shape (n_samples,), default=None
             The variance of each y. Zero means exact.
         noise_covariance : array-like of shape (n_samples, n_samples), default=None
@@ -181,47 +216,40 @@ n_features + 1), default=None
         self
             The fitted estimator.
         """
-        link = check_option(self.link, "link", ("auto", "identity", "log"))
-        if not isinstance(self.verbose, int):  # scikit-learn's levels count as True
-            check_flag(self.verbose, "verbose")
+        name = check_option(self.family, "family", FAMILIES)
+        link = read_link(self.link, name)
         bounds = np.array(check_bounds(self.y_min, self.y_max))
-        encoding = read_categorical(self.categorical_features, X)
-        data = check_observations(
-            self,
-            encoding.numbered(self, X, reset=True),
+        task = self._read(
+            X,
             y,
             sample_weight,
-            noise_variance,
-            noise_covariance,
-            gradients,
-            joint_covariance,
+            noise_variance=noise_variance,
+            noise_covariance=noise_covariance,
+            gradients=gradients,
+            joint_covariance=joint_covariance,
             replication=replication,
         )
-        names, n_columns = fitted_names(self), data.X.shape[1]
-        encoding, numbers = encoding.without_unused(data.X)
-        data = replace(data, X=numbers)
-        shape = read_shape(self.increasing, self.curvature, data, names, encoding)
-        pairs = read_pairs(self.interactions, n_columns, names)
-        refuse_impossible(shape, bounds, link, names)
-        refuse_slopes_of_levels(data, encoding, names)
-
-        problem = standardize(drop_contradicted_gradients(self, data), encoding)
+        data = task.data
+        refuse_outside_family(data, name)
+        refuse_impossible(task.wanted.shape, bounds, link, fitted_names(self))
         if link == "log":
-            bends, bounds[0] = [problem.bend_of_logarithm()], max(bounds[0], 0.0)
-        elif link == "identity" or shape.curvatures.any():
-            bends = [0.0]
-        else:
-            bends = candidate_bends(problem.sample.outputs[:, 0])
-        wanted = Specification(shape, encoding.unordered(n_columns), pairs, bends)
-        with _progress(shown=bool(self.verbose)) as report:
-            result = fit_surface(problem.sample, wanted, report)
+            bounds[0] = max(bounds[0], 0.0)
+        self._bounds = bounds
 
-        self._encoding, self._bounds, self._surface = encoding, bounds, result.surface
-        self._x_units, self._y_units = problem.x_units, problem.y_units
-        self.is_categorical_ = encoding.categorical(n_columns)
-        self._describe(problem, result)
+        family, sample, y_units, links = self._standardize(task, link)
+        with self._progress() as report:
+            result = fit_surface(sample, task.wanted, family, links, report)
+        is_learned = data.stated_variances is None and not sample.noise.is_shared
+        if name == "normal" and is_learned and not sample.has_slopes:
+            result = replace(result, surface=balanced(result.surface, sample))
+
+        self._keep(task, sample, [result], y_units)
+        self._predictive: Predictive | None = self._learn_rows(task, sample, result)
         warn_of_missed_exact_rows(
-            data, lambda rows: self._bounded(self._x_units.apply(rows))
+            data,
+            lambda rows: self._in_units(
+                result.surface.values(task.x_units.apply(rows))
+            ),
         )
         return self
 
@@ -245,32 +273,51 @@ n_features + 1), default=None
             Only with `return_std`: the standard deviation of the true mean. It leaves
             out the noise of a new observation.
         """
-        points = self._points(X)
-        mean = self._bounded(points)
+        points, (surface,) = self._points(X), self._surfaces
+        mean = self._in_units(surface.values(points))
         if not return_std:
             return mean
-        return mean, self._surface.deviations(points) * self._y_units.scale
+        return mean, surface.deviations(points) * self._y_units.scale
 
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.95) -> FloatArray:
-        """Return an interval for the mean of y, not for a new observation.
+    def predict_interval(
+        self,
+        X: ArrayLike,
+        confidence: float = 0.95,
+        *,
+        kind: str = "mean",
+        sample_weight: ArrayLike | None = None,
+    ) -> FloatArray:
+        """Return an interval for the mean of y, or for a new observation.
 
         Parameters
         ----------
         X : array-like of shape (n_queries, n_features)
             The inputs.
         confidence : float, default=0.95
-            The share of the true means that the intervals should cover, on average
+            The share of the true values that the intervals should cover, on average
             over the inputs.
+        kind : {"mean", "observation"}, default="mean"
+            What to cover. Both ends of an interval for the mean have the directions.
+        sample_weight : float or array-like of shape (n_queries,), default=None
+            The weight of each new observation, as in `fit`; 1 if None.
 
         Returns
         -------
         ndarray of shape (n_queries, 2)
             The lower and the upper ends, within the bounds on y.
         """
-        level = check_number(confidence, "confidence", above=0, below=1)
-        mean, deviation = self.predict(X, return_std=True)
-        margin = stdtrit(self._noise_freedom, (1 + level) / 2) * deviation
-        return np.clip(np.column_stack([mean - margin, mean + margin]), *self._bounds)
+        check_option(kind, "kind", ("mean", "observation"))
+        points, (surface,) = self._points(X), self._surfaces
+        if kind == "observation":
+            return self._observation_interval(points, confidence, sample_weight)
+        if sample_weight is not None:
+            raise ValueError("sample_weight applies only with kind='observation'.")
+        if self._predictive is not None:
+            return self._band(surface, points, confidence)
+        # A model of format 2 keeps its symmetric intervals.
+        margins = self._t(confidence) * surface.deviations(points) * self._y_units.scale
+        mean = self._in_units(surface.values(points))
+        return np.clip(mean[:, None] + np.outer(margins, [-1, 1]), *self._bounds)
 
     def predict_gradient(self, X: ArrayLike) -> FloatArray:
         """Return the gradient of the predictions.
@@ -283,63 +330,84 @@ n_features + 1), default=None
         Returns
         -------
         ndarray of shape (n_queries, n_features)
-            The slopes; NaN in categorical columns.
+            The slopes, per day along a date; NaN at levels and at missing cells.
         """
-        points = self._points(X)
+        points, (surface,) = self._points(X), self._surfaces
         units = output_units(self._x_units.scale, self._y_units.scale)[1:]
-        gradients = self._surface.gradients(points) * units
+        gradients = surface.gradients(points) * units
         if np.isfinite(self._bounds).any():
-            mean = self._unbounded(points)
+            mean = self._y_units.invert(surface.values(points))
             gradients[mean != np.clip(mean, *self._bounds)] = 0.0
-        gradients[:, self.is_categorical_] = np.nan
+        gradients[self.is_categorical_ | np.isnan(points)] = np.nan
         return gradients
 
-    def _points(self, X: Any) -> FloatArray:
-        check_is_fitted(self)
-        numbered = self._encoding.numbered(self, X, reset=False)
-        return self._x_units.apply(check_features(self, numbered, reset=False))
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family != "normal"
+        return tags
 
-    def _bounded(self, points: FloatArray) -> FloatArray:
-        return np.clip(self._unbounded(points), *self._bounds)
+    def _standardize(
+        self, task: Task, link: str
+    ) -> tuple[Family, Sample, Scaling, list[Link]]:
+        """Return the family, its sample with y's units, and the candidate links."""
+        data, x_units, family = task.data, task.x_units, FAMILIES[self.family]()
+        if isinstance(family, Normal):
+            complete = replace(data, X=without_gaps(data.X))
+            data = replace(drop_contradicted_gradients(self, complete), X=data.X)
+            sample, y_units = pooled_sample(data, x_units)
+            y, curvatures = sample.outputs[:, 0], task.wanted.shape.curvatures
+            links = normal_links(link, y, y_units, curvatures)
+            return family, sample, y_units, links
+        if isinstance(family, Binomial):
+            if np.isin(data.y, [0, 1]).all():
+                return (
+                    Binomial(is_binary=True),
+                    trial_sample(data, x_units),
+                    UNIT,
+                    [Logit()],
+                )
+            return family, row_sample(data, x_units, UNIT), UNIT, [Logit()]
+        if not data.y.any():
+            raise ValueError(f"family={self.family!r} needs some y above 0; all are 0.")
+        y_units = replace(
+            UNIT, scale=np.array(np.average(data.y, weights=data.weights))
+        )
+        sample = row_sample(data, x_units, y_units)
+        return family, sample, y_units, [Log(1.0, 0.0)]
 
-    def _unbounded(self, points: FloatArray) -> FloatArray:
-        return self._y_units.invert(self._surface.values(points))
+    def _learn_rows(self, task: Task, sample: Sample, result: Result) -> Predictive:
+        """Learn how single rows stray from the surface."""
+        data, family = task.data, result.leader.state.family
+        n_observations = len(data.y) * sample.n_observations / len(sample.points)
+        return Predictive.fit(
+            result.surface,
+            family,
+            row_sample(data, task.x_units, self._y_units).thinned(),
+            fitted_share=self.degrees_of_freedom_ / n_observations,
+            weight_unit=float(data.weights.mean()),
+            has_law=family.has_law(data.y, data.weights),
+        )
 
-    def _describe(self, problem: Standardized, result: Result) -> None:
-        """Set the public attributes, and warn if the fit has not converged."""
-        surface, sample = result.surface, problem.sample
-        on_logs = sum(member.weight for member in surface.members if member.bend)
-        self.link_ = "log" if on_logs > 0.5 else "identity"
-        names = fitted_names(self) or range(sample.points.shape[1])
-        self.interactions_ = [
-            (names[j], names[k]) for j, k in surface.pairs(sample.points)
-        ]
-        self.degrees_of_freedom_ = result.degrees_of_freedom
-        self._noise_freedom = problem.noise_freedom(result.degrees_of_freedom)
-        if result.residual > TOLERANCE:
-            warn(
-                "ShapeSplineRegressor has the required shape, but may be "
-                f"{result.residual:.1e} standard deviations of y from the best such "
-                "fit. Check the shape against the data, or try link='identity' or "
-                "interactions=0.",
-                ConvergenceWarning,
+    def _observation_interval(
+        self, points: FloatArray, confidence: float, sample_weight: ArrayLike | None
+    ) -> FloatArray:
+        level = check_number(confidence, "confidence", above=0, below=1)
+        if (predictive := self._predictive) is None:
+            raise ValueError(
+                "This model is of an earlier release, which kept no record of its "
+                "noise. Fit it again for kind='observation'."
             )
-
-
-@contextlib.contextmanager
-def _progress(*, shown: bool) -> Iterator[Callable[[str], None]]:
-    """Yield a function that counts a step of the named stage."""
-    if not shown:
-        yield lambda stage: None
-        return
-
-    from tqdm.auto import tqdm
-
-    layout = "{desc}: {n_fmt} steps, {elapsed}{postfix}"
-    with tqdm(desc="ShapeSplineRegressor", bar_format=layout) as bar:
-
-        def report(stage: str) -> None:
-            bar.set_postfix_str(stage, refresh=False)
-            bar.update()
-
-        yield report
+        given = 1.0 if sample_weight is None else sample_weight
+        weights = as_vector(given, "sample_weight", len(points))
+        if (weights <= 0).any():
+            raise ValueError("sample_weight must be positive for a new observation.")
+        (surface,) = self._surfaces
+        mean = self._y_units.invert(surface.values(points))
+        variance = (
+            predictive.variances(surface, points, weights) * self._y_units.scale**2
+        )
+        ends = [
+            predictive.quantile(end, mean, variance, weights)
+            for end in [(1 - level) / 2, (1 + level) / 2]
+        ]
+        return np.clip(np.column_stack(ends), *self._bounds)

@@ -18,12 +18,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.spline._basis import Basis
 from sklearn_shape.spline._evidence import Posterior
+from sklearn_shape.spline._link import Link
 from sklearn_shape.spline._qp import Minima, solve_program
 
+# A condition that holds by this many standard deviations is left out of the program,
+# and only checked afterwards.
+_SAFE_SLACK = 1.0
 
+
+@stored("spline.shape")
 @dataclass(frozen=True)
 class Shape:
     """For each column, 1 (rising, convex), -1 (falling, concave) or 0 (free)."""
@@ -40,24 +47,33 @@ class Solution:
     residual: float  # the relative duality gap, or the change that restored the shape
 
 
-def constrained_mode(basis: Basis, shape: Shape, posterior: Posterior) -> Solution:
+def constrained_mode(shape: Shape, posterior: Posterior) -> Solution:
     """Return the most probable of the coefficients that have the shape."""
-    conditions, is_violated = {}, False
+    basis, mean = posterior.prior.basis, posterior.mean
+    conditions, slacks = {}, {}
     for column in range(len(basis.margins)):
-        if len(rows := _conditions(basis, shape, column)):
-            forms = worst_cases(basis, posterior.mean, column, rows)
-            is_violated |= bool((forms @ posterior.mean < 0).any())
+        rows = _conditions(basis, shape, column)
+        if len(rows) and column not in posterior.prior.held:
+            forms = worst_cases(basis, mean, column, rows)
             deviations = np.linalg.norm(forms @ posterior.root, axis=1)
             conditions[column] = rows / deviations[:, None]
-    if not is_violated:
-        return Solution(posterior.mean, 0.0)
+            slacks[column] = forms @ mean[: basis.n_dense] / deviations
+    if all((slack >= 0).all() for slack in slacks.values()):
+        return Solution(mean, 0.0)
 
-    white, gap = solve_program(
-        posterior.precision,
-        posterior.white,
-        *_constraints(basis, conditions, posterior.prior_root),
-    )
-    optimum = posterior.prior_root @ white
+    prior_root = posterior.from_white(np.eye(len(posterior.precision)))
+    is_working = {column: slack < _SAFE_SLACK for column, slack in slacks.items()}
+    while True:
+        working = {j: conditions[j][rows] for j, rows in is_working.items()}
+        white, gap = solve_program(
+            posterior.precision, *_constraints(posterior, working, prior_root)
+        )
+        optimum = mean + posterior.with_levels(prior_root @ white)
+        slacks = {j: _slacks(basis, optimum, j, conditions[j]) for j in conditions}
+        if all((slacks[j][~is_working[j]] >= 0).all() for j in conditions):
+            break
+        is_working = {j: is_working[j] | (slacks[j] < _SAFE_SLACK) for j in conditions}
+
     restored = optimum.copy()
     for column in conditions:
         _restore(basis, shape, column, restored)
@@ -65,25 +81,40 @@ def constrained_mode(basis: Basis, shape: Shape, posterior: Posterior) -> Soluti
 
 
 def _constraints(
-    basis: Basis, conditions: dict[int, FloatArray], prior_root: FloatArray
-) -> tuple[FloatArray, list[Minima]]:
-    """Write the conditions for w in ``prior_root @ w``, where each product has one."""
-    own, minima, first = [], [], 0
+    posterior: Posterior, conditions: dict[int, FloatArray], prior_root: FloatArray
+) -> tuple[FloatArray, FloatArray, list[Minima]]:
+    """Write the conditions on ``mean + prior_root @ w``; each product has its own w."""
+    basis, mean = posterior.prior.basis, posterior.mean
+    own, offsets, minima, first = [], [], [], 0
     shift = prior_root.shape[1] - len(basis.products)
-    deviations = np.diag(prior_root[basis.n_additive :, shift:])
     for column, rows in conditions.items():
+        if not len(rows):
+            continue
         own.append(rows @ prior_root[basis.effects[column]])
+        offsets.append(rows @ mean[basis.effects[column]])
         constraints = slice(first, first := first + len(rows))
         factors = rows @ basis.margins[column].pair_functions
         for partner, terms, own_functions, their_functions in basis.partners(column):
-            corners = basis.margins[partner].pair_functions[:, their_functions]
+            corners = basis.margins[partner].corners[:, their_functions]
             if len(set(their_functions)) == 1:  # the others lie between the extremes
                 corners = corners[[corners[:, 0].argmin(), corners[:, 0].argmax()]]
-            elif basis.margins[partner].degree == 0:  # rare levels are all alike
-                corners = np.unique(corners, axis=0)
-            products = factors[:, None, own_functions] * corners * deviations[terms]
-            minima.append(Minima(constraints, shift + terms, products))
-    return np.vstack(own), minima
+            products = factors[:, None, own_functions] * corners
+            minima.append(
+                Minima(
+                    constraints,
+                    shift + terms,
+                    products * posterior.product_deviations[terms],
+                    products @ mean[basis.product_terms][terms],
+                )
+            )
+    return np.vstack(own), np.concatenate(offsets), minima
+
+
+def _slacks(
+    basis: Basis, coefficients: FloatArray, column: int, rows: FloatArray
+) -> FloatArray:
+    forms = worst_cases(basis, coefficients, column, rows)
+    return forms @ coefficients[: basis.n_dense]
 
 
 def worst_cases(
@@ -91,36 +122,42 @@ def worst_cases(
 ) -> FloatArray:
     """Extend linear forms of one column's spline to the partners that make them least.
 
-    `rows` act on the column's own coefficients, and the result on all coefficients.
+    `rows` act on the column's own coefficients, and the result on all dense ones.
     """
-    forms = np.zeros((len(rows), basis.size))
+    forms = np.zeros((len(rows), basis.n_dense))
     forms[:, basis.effects[column]] = rows
     factors = rows @ basis.margins[column].pair_functions
     for partner, terms, own_functions, their_functions in basis.partners(column):
         places, own = basis.n_additive + terms, factors[:, own_functions]
-        corners = basis.margins[partner].pair_functions[:, their_functions]
+        corners = basis.margins[partner].corners[:, their_functions]
         worst = ((own * coefficients[places]) @ corners.T).argmin(axis=1)
         forms[:, places] = own * corners[worst]
     return forms
 
 
-def end_slopes(basis: Basis, shape: Shape, coefficients: FloatArray) -> FloatArray:
+def end_slopes(
+    basis: Basis, shape: Shape, coefficients: FloatArray, link: Link
+) -> FloatArray:
     """Return the (2, d) slopes with which the spline goes on below and above the data.
 
     They do not depend on the other columns, so they cannot disturb those columns'
-    shapes. Each is the slope at the edge for average partners or, to keep a curvature,
-    for the most extreme ones.
+    shapes. To keep a curvature, each is the slope at the edge for the most extreme
+    partners. Otherwise it is that for average ones; but a few rows can set it, so it
+    is no steeper than the mean's chord from the middle of the range.
     """
-    slopes = np.zeros((2, len(basis.margins)))
+    slopes, outward = np.zeros((2, len(basis.margins))), np.array([-1, 1])
     for column, margin in enumerate(basis.margins):
         if margin.degree == 0:
             continue
-        ends = margin.slopes[[0, -1]]
-        slopes[:, column] = ends @ coefficients[basis.effects[column]]
+        ends, own = margin.slopes[[0, -1]], coefficients[basis.effects[column]]
         if curvature := shape.curvatures[column]:
-            signs = curvature * np.array([1, -1])
-            forms = worst_cases(basis, coefficients, column, signs[:, None] * ends)
-            slopes[:, column] = signs * (forms @ coefficients)
+            signs = -curvature * outward
+            rows = signs[:, None] * ends
+            slopes[:, column] = signs * _slacks(basis, coefficients, column, rows)
+        else:
+            low, middle, high = margin.evaluate(np.array([0.0, 0.5, 1.0]), own)
+            chords = 2 * outward * link.chord(np.array([low, high]) - middle)
+            slopes[:, column] = np.median([ends @ own, chords, np.zeros(2)], axis=0)
     return np.where(slopes * shape.directions < 0, 0.0, slopes)  # rounding aside
 
 
@@ -132,26 +169,28 @@ def _conditions(basis: Basis, shape: Shape, column: int) -> FloatArray:
         return np.empty((0, margin.size))
     if not curvature:
         return direction * margin.slopes
-    bends = curvature * np.diff(margin.slopes, axis=0)
+    second_differences = curvature * np.diff(margin.slopes, axis=0)
     if not direction:
-        return bends
+        return second_differences
     # The slopes are in order, so only the flattest one needs the sign.
     flattest = margin.slopes[0 if direction == curvature else -1]
-    return np.vstack([bends, direction * flattest])
+    return np.vstack([second_differences, direction * flattest])
 
 
 def _restore(basis: Basis, shape: Shape, column: int, coefficients: FloatArray) -> None:
     """Change one column's own slopes, in place, until its conditions hold."""
     margin = basis.margins[column]
     direction, curvature = shape.directions[column], shape.curvatures[column]
-    forms = worst_cases(basis, coefficients, column, _conditions(basis, shape, column))
-    shortfalls = np.maximum(-forms @ coefficients, 0.0)
+    rows = _conditions(basis, shape, column)
+    shortfalls = np.maximum(-_slacks(basis, coefficients, column, rows), 0.0)
     if curvature:
-        slopes = curvature * np.append(0.0, np.cumsum(shortfalls[: margin.size - 2]))
+        slopes = curvature * np.append(
+            0.0, np.cumsum(shortfalls[: margin.n_splines - 2])
+        )
         if direction:
             flattest = slopes[0 if direction == curvature else -1]
             slopes += direction * shortfalls[-1] - flattest
     else:
         slopes = direction * shortfalls
     changes = np.append(0.0, np.cumsum(slopes * np.diff(margin.abscissae)))
-    coefficients[basis.effects[column]] += changes - changes.mean()
+    coefficients[basis.effects[column]][: margin.n_splines] += changes - changes.mean()

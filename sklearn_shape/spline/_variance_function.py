@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.spline._link import log_bend
+from sklearn_shape.spline._link import symmetrizing_growth
 
 # Prior deviations of the log variance's linear, quadratic and cubic terms in the fitted
 # value, and of its slope along each column.
@@ -16,6 +17,7 @@ _COLUMN_DEVIATION = 0.2
 _SCORING_STEPS = 10
 
 
+@stored("spline.variance_function")
 @dataclass(frozen=True)
 class VarianceFunction:
     """The relative variance of y: log-cubic in the fitted value, log-linear in trends.
@@ -26,7 +28,7 @@ class VarianceFunction:
 
     low: float
     width: float
-    bend: float
+    growth: float
     centre: float
     spread: float
     coefficients: FloatArray
@@ -38,8 +40,8 @@ class VarianceFunction:
     ) -> VarianceFunction:
         """Fit the squared residuals by a penalised gamma regression."""
         low, width = y.min(), np.ptp(y) or 1.0
-        bend = log_bend((np.median(y) - low) / width)
-        function = cls(low, width, bend, 0.0, 1.0, np.empty(0))
+        growth = symmetrizing_growth((np.median(y) - low) / width)
+        function = cls(low, width, growth, 0.0, 1.0, np.empty(0))
         scaled = function._scaled(fitted)
         # A fit that is constant but for rounding must not be read as a trend.
         function = replace(function, centre=scaled.mean(), spread=scaled.std() + 1e-3)
@@ -72,7 +74,7 @@ class VarianceFunction:
 
     def _scaled(self, fitted: FloatArray) -> FloatArray:
         shares = np.clip((fitted - self.low) / self.width, 0.0, 1.0)
-        logs = np.log1p(self.bend * shares) / np.log1p(self.bend)
+        logs = np.log1p(self.growth * shares) / np.log1p(self.growth)
         return (logs - self.centre) / self.spread
 
     def _terms(self, fitted: FloatArray, trends: FloatArray) -> FloatArray:

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_shape import ShapeSplineRegressor
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*column 'grade' is not increasing")
+
 GRADES = ["low", "mid", "high", "top"]
 rng = np.random.default_rng(0)
 SIZE, GRADE, SHOP = (
@@ -80,8 +82,6 @@ def test_an_unseen_level_is_an_average_one_unless_it_needs_a_place(model):
     assert deviation[3] > 5 * deviation[:3].max()
     with pytest.raises(ValueError, match=r"\['best'\], so their place in its order"):
         model.predict(queries(grade="best"))
-    with pytest.raises(ValueError, match="X contains NaN, first in row 1"):
-        model.predict(queries(shop=["a", None]))
 
 
 def test_a_level_of_weight_zero_is_unseen():
@@ -116,7 +116,7 @@ def test_one_shape_for_all_columns_passes_over_those_that_cannot_have_it():
         ({"interactions": [("size", 0)]}, "pairs a column with itself"),
         ({"interactions": [("size", "age")]}, "names the column 'age'"),
         ({"categorical_features": [3]}, "names the column 3"),
-        ({"categorical_features": ["shop"]}, "Column 'grade' of X must hold real"),
+        ({"categorical_features": ["shop"]}, "holds text in column 'grade'"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(parameters, message):
@@ -133,9 +133,9 @@ def test_data_that_do_not_suit_are_refused(model):
         ShapeSplineRegressor().fit(TABLE, Y, gradients=np.ones((120, 3)))
     with pytest.raises(ValueError, match="confidence must be"):
         model.predict_interval(TABLE, confidence=95)
-    many = np.arange(5000.0)
+    many = np.arange(5000.0)[:, None].repeat(2, axis=1)
     with pytest.raises(ValueError, match="terms, .* and the limit is 4,000"):
-        ShapeSplineRegressor(categorical_features=[0]).fit(many[:, None], many)
+        ShapeSplineRegressor(categorical_features=[0, 1]).fit(many, many[:, 0])
 
 
 def test_progress_is_shown_only_on_request(capsys):

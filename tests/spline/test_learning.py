@@ -6,12 +6,14 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 from sklearn_shape import GradientContradictionWarning, ShapeSplineRegressor
-from sklearn_shape.noise import Noise
-from sklearn_shape.spline import _fit
+from sklearn_shape.spline import _sample
 from sklearn_shape.spline._basis import Basis
-from sklearn_shape.spline._errors import log_determinant
-from sklearn_shape.spline._evidence import NormalEquations, Prior
-from sklearn_shape.spline._margins import spline_margin
+from sklearn_shape.spline._evidence import Posterior, Prior
+from sklearn_shape.spline._family import Normal
+from sklearn_shape.spline._irls import Linearized, State, Terms
+from sklearn_shape.spline._link import Link
+from sklearn_shape.spline._margins import level_margin, numeric_margin
+from sklearn_shape.spline._sample import Sample
 
 
 def sample(truth, n_rows, n_columns, noise, seed=0):
@@ -37,48 +39,43 @@ def slopes_of_curved(X):
     return np.column_stack([X[:, 1] + 3 * np.cos(3 * X[:, 0]), X[:, 0]])
 
 
-def test_posterior_and_evidence_are_those_of_the_gaussian_process():
+@pytest.mark.parametrize("grouping", [None, 2])
+def test_posterior_and_evidence_are_those_of_the_gaussian_process(grouping):
     X, y, _ = sample(curved, 30, 2, 0.1)
-    X = (X - X.min(axis=0)) / np.ptp(X, axis=0)
-    margins, kinds = zip(*(spline_margin(x, 5, False) for x in X.T), strict=True)
+    X = np.column_stack([(X - X.min(axis=0)) / np.ptp(X, axis=0), np.arange(30) % 7])
+    y += np.sin(X[:, 2])
+    splines = [
+        numeric_margin(x, 5, has_slopes=False, is_periodic=False) for x in X.T[:2]
+    ]
+    margins, kinds = zip(*splines, level_margin(X[:, 2]), strict=True)
     second = margins[0].pair_functions.shape[1]
-    basis = Basis(margins, np.array([[0, second], [2, second + 1]]))
-    prior, terms = Prior(basis, kinds, ["a", "b"]), basis.matrix(X)[:, 0]
+    basis = Basis(margins, np.array([[0, second], [2, second + 1]]), grouping)
+    prior = Prior(basis, kinds, ["a", "b"])
     variances = np.random.default_rng(1).uniform(0.1, 1, len(prior.start()))
 
-    covariance = np.diag([100.0, *np.zeros(basis.n_additive - 1), *variances[-2:]])
-    for (j, kind), variance in zip(prior.names, variances, strict=False):
-        effect = basis.effects[j]
-        covariance[effect, effect] += variance * kinds[j][kind] @ kinds[j][kind].T
+    covariance = np.diag([100.0, *np.zeros(basis.size - 1)])
+    covariance[basis.product_terms, basis.product_terms] = np.diag(variances[-2:])
+    for (j, kind), variance in zip(prior.components[:-2], variances, strict=False):
+        factor = np.eye(7) if kind == "levels" else kinds[j][kind]
+        covariance[basis.effects[j], basis.effects[j]] += variance * factor @ factor.T
+    terms = np.column_stack([basis.values(X, unit) for unit in np.eye(basis.size)])
     kernel = terms @ covariance @ terms.T + 0.25 * np.eye(30)
     gains = np.linalg.solve(kernel, terms @ covariance).T
 
-    equations = NormalEquations(
-        4 * terms.T @ terms, 4 * terms.T @ y, 4 * y @ y, 30, 30 * np.log(0.25)
-    )
-    found = prior.condition(equations, variances)
+    rows = Terms(basis, Sample.of_rows(X, y, np.ones(30)))
+    state = State(Link(), Normal(), variances, np.array([0.25]), 0.0)
+    equations = Linearized(rows, state).equations()
+    found = Posterior(prior, equations, variances)
     assert_allclose(found.mean, gains @ y, atol=1e-8)
     remaining = covariance - gains @ terms @ covariance
-    assert_allclose(found.root @ found.root.T, remaining, atol=1e-8)
+    products = [found.covariance_times(unit) for unit in np.eye(basis.size)]
+    assert_allclose(products, remaining, atol=1e-8)
+    dense = slice(basis.n_dense)
+    assert_allclose(found.root @ found.root.T, remaining[dense, dense], atol=1e-8)
     assert_allclose(found.degrees_of_freedom, np.trace(terms @ gains))
     density = multivariate_normal(cov=kernel).logpdf(y) + 15 * np.log(2 * np.pi)
     assert_allclose(found.log_evidence, density)
     assert prior.learn(equations, variances, None).log_evidence > density + 1
-
-
-def test_log_determinants_are_those_of_the_dense_matrix():
-    rng = np.random.default_rng(0)
-    observed = np.array([[True, True], [True, False], [True, True]])
-    blocks = (
-        np.array([[2.0, 0.5], [0.5, 1.0]]) * observed[:, None] * observed[:, :, None]
-    )
-    factors = rng.normal(size=(3, 2, 2)) * observed[:, :, None]
-    for noise in [
-        Noise(observed, blocks, factors),
-        Noise.independent(observed, blocks, 0.3 * (1 - np.eye(3))),
-    ]:
-        dense = noise.dense()[observed.ravel()][:, observed.ravel()]
-        assert_allclose(log_determinant(noise), np.linalg.slogdet(dense)[1])
 
 
 def test_a_line_stays_a_line_and_a_wave_is_followed():
@@ -192,6 +189,7 @@ def test_stated_noise_weighs_the_rows_and_sets_the_intervals():
     assert model.predict(queries, return_std=True)[1].mean() > 4 * narrow
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict the declared shape")
 def test_exact_rows_are_met_or_else_reported():
     X, y, _ = sample(curved, 40, 2, 0.1)
     variances = np.where(np.arange(40) < 3, 0, 0.01)
@@ -230,7 +228,7 @@ def test_large_data_are_searched_in_part_but_fitted_whole(link, monkeypatch):
     def truth(X):
         return 1 + curved(X)
 
-    monkeypatch.setattr(_fit, "_MAX_SEARCH_OUTPUTS", 300)
+    monkeypatch.setattr(_sample, "_MAX_SEARCH_OUTPUTS", 300)
     X, y, queries = sample(truth, 30_000, 2, 0.3)
     model = ShapeSplineRegressor(link=link, increasing=[None, True]).fit(X, y)
     assert error(model, truth, queries) < 0.015  # 300 rows would give about 0.06

@@ -1,0 +1,73 @@
+"""From a mode to a member of the surface: its covariance, and what that leaves out.
+
+The covariance is that without the shape. A true shape can only bring the fit nearer to
+the truth, in the posterior's own metric, and the covariance takes no credit for that.
+"""
+
+import numpy as np
+
+from sklearn_shape._typing import FloatArray
+from sklearn_shape.spline._evidence import Posterior
+from sklearn_shape.spline._irls import Linearized
+from sklearn_shape.spline._mode import Mode
+from sklearn_shape.spline._shape import Shape, end_slopes
+from sklearn_shape.spline._surface import Member
+
+_LIKELY = 0.5  # the standard errors by which a lack of fit must show, to count here
+# An integrated random walk has the variance 1/420 about its line over a unit range,
+# and 1/3 at one range beyond. Half of a "ranks" component is such a walk.
+_EXTRAPOLATION = {"levels": 1.0, "curves": 140.0, "ranks": 70.0}
+
+
+def describe(mode: Mode, shape: Shape, weight: float) -> Member:
+    """Return the fit with all that its intervals need."""
+    prior, problem = mode.posterior.prior, Linearized(mode.terms, mode.state)
+    posterior = prior.cautious(mode.posterior)
+    extrapolation = np.zeros(len(prior.basis.margins))
+    for (term, kind), variance in zip(
+        prior.components, mode.state.variances, strict=True
+    ):
+        if kind in _EXTRAPOLATION:
+            extrapolation[term] += _EXTRAPOLATION[kind] * variance
+    return Member(
+        weight,
+        mode.state.link,
+        mode.coefficients,
+        _covariance(problem, posterior),
+        posterior.gains,
+        posterior.level_variances,
+        end_slopes(prior.basis, shape, mode.coefficients, mode.state.link),
+        extrapolation,
+        _lack_of_fit(problem, mode),
+    )
+
+
+def _covariance(problem: Linearized, posterior: Posterior) -> FloatArray:
+    """Return the dense coefficients' covariance: a sandwich, under a robust noise."""
+    covariance, sample = posterior.root @ posterior.root.T, problem.terms.sample
+    if sample.robust is None:
+        return covariance
+    matrix = problem.terms.with_levels(posterior)
+    changes = problem.through_link(np.tensordot(matrix, covariance, 1))
+    gains = problem.covariance.solve(changes)
+    excess = sample.robust.multiply(gains) - sample.noise.multiply(gains)
+    return covariance + np.tensordot(gains, excess, axes=([0, 1], [0, 1]))
+
+
+def _lack_of_fit(problem: Linearized, mode: Mode) -> float:
+    """Return the variance, in η, of the truth about the final spline."""
+    terms, sample = problem.terms, problem.terms.sample
+    family = mode.state.family
+    if len(sample.points) == 1 and sample.is_learned[0] and family.has_dispersion:
+        return np.inf  # One value says nothing of its own error.
+    if family.is_parametric:
+        return 0.0
+    typical = np.sqrt(np.mean(problem.rates**2))
+    found = [0.0 if sample.is_learned[0] else mode.state.dispersions[0] / typical**2]
+    if not sample.noise.is_shared:
+        # Unlike the learned size, these include what the shape costs. One reading is
+        # led by the high values of y, and the other by the low ones.
+        for rates in (typical, problem.rates):
+            residuals = problem.residuals[:, 0] / rates
+            found.append(terms.neighbours.lack_of_fit(residuals, _LIKELY))
+    return float(max(found))
