@@ -10,10 +10,10 @@ points, and "between" that at 100 uniform points of the design's box. The width 
 mean at the design points, over that of each point's own interval with known noise. The
 cost is the CPU time of ``predict_interval`` over that of ``fit``.
 
-The isotonic and the approximation-assisted fits get 200 seeds in one column and 100 in
-more, and the convex fit 50 and 25. The last table has half as many. A coverage has a
-standard error of up to .01, or .02 for the convex fit. The form of the intervals was
-chosen on the four truths of the first table, mostly with stated normal noise.
+The isotonic and the approximation-assisted fits get 120 seeds in one column and 30 in
+more, and the convex fit 48 and 12. The last table has a third as many for each truth. A
+coverage has a standard error of about .01, or .02 for the convex fit. The form of the
+intervals was chosen on the four truths of the first table.
 """
 
 import time
@@ -130,7 +130,7 @@ def run(options):
             ]
             yield Table(title, ["Fit", "Truth", *FIGURES], rows)
     rows = [
-        [estimator, name, *_row(estimator, tuned.values(), noise, share / 2)]
+        [estimator, name, *_row(estimator, tuned.values(), noise, share / 3)]
         for estimator in (["Isotonic"] if options.quick else ESTIMATORS)
         for name, noise in NOISES.items()
         if (estimator, noise) != ("Assisted", _correlated)  # which it does not take
@@ -148,9 +148,9 @@ def _row(estimator, problems, noise, share):
 
 
 def _figures(estimator, X, truth, noise, draw, share):
-    n_seeds = (50 if estimator == "Convex" else 200) / min(X.shape[1], 2)
+    n_seeds = (48 if estimator == "Convex" else 120) // (1 if X.shape[1] == 1 else 4)
     results = []
-    for seed in range(max(int(share * n_seeds), 1)):
+    for seed in range(max(round(share * n_seeds), 1)):
         rng = np.random.default_rng([seed, *X.shape, int(100 * truth(X).sum())])
         errors, deviations, told = noise(X, draw, rng)
         rows, y = (

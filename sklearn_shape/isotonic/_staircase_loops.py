@@ -97,7 +97,7 @@ def _mark(
                 _remove(words, first_leaf + rank)
         levelled_to[place] = rank
 
-    lowest = 0
+    lowest = np.int64(0)
     for place in range(len(nodes) - 1, -1, -1):
         rank = np.int64(ranks[nodes[place]])
         if (levelled_to[place] < lowest) & (lowest <= rank):  # one branch
