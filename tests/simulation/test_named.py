@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint
 from sklearn.linear_model import LinearRegression
 
-from sklearn_shape import DiGARRegressor, ShapeSplineRegressor
+from sklearn_shape import DiGARRegressor, IsotonicGLS, ShapeSplineRegressor
 from sklearn_shape.simulation import (
     Categorical,
     Experiment,
@@ -111,11 +111,15 @@ def test_each_output_has_its_own_gradients_and_is_fitted_by_name():
 
 
 def test_text_and_dates_reach_an_estimator_and_a_summary():
-    model = run(X=[{**row, "day": DESIGN[0]["day"]} for row in DESIGN]).fit(
-        ShapeSplineRegressor(categorical_features=["rule"]), output="cost"
+    table = pd.DataFrame(DESIGN)[["staff", "rule"]]
+    spline = ShapeSplineRegressor(categorical_features=["rule"])
+    run(X=table).fit(spline, output="cost")
+    assert_allclose(spline.predict(table[:2]), [15, 10], atol=0.3)
+    days = [{"day": row["day"]} for row in DESIGN[::3]]
+    trend = run(lambda x, rng: x["day"].day + 0.01 * rng.normal(), days).fit(
+        IsotonicGLS()
     )
-    query = pd.DataFrame(DESIGN[:2])
-    assert_allclose(model.predict(query), [15, 10], atol=0.3)
+    assert_allclose(trend.predict(pd.DataFrame(days)), [1, 2, 3], atol=0.05)
     summary = RUNS.summarize(output="cost", gradients=False)
     expected = 10 * summary.X["staff"] + 5 * (summary.X["rule"] == "fifo")
     assert_allclose(summary.y, expected, atol=0.3)

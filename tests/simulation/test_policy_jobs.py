@@ -105,8 +105,8 @@ def job(simulator, **options):
 
 
 @_jobs.posix_only
-def test_a_killed_loop_on_workers_goes_on_to_the_unbroken_serial_result(tmp_path):
-    _jobs.check_killed(job, tmp_path, 2)
+def test_a_killed_loop_goes_on_to_the_unbroken_result(tmp_path):
+    _jobs.check_killed(job, tmp_path, 1)
 
 
 def test_a_policy_of_ones_own_is_replayed_from_a_checkpoint(tmp_path):

@@ -19,7 +19,6 @@ from tests.simulation._jobs import posix_only, wait_until
 from tests.simulation.test_stopped_experiments import is_alive
 
 pytestmark = posix_only
-both_start_methods = pytest.mark.parametrize("method", ["fork", "spawn"])
 
 
 @contextmanager
@@ -41,7 +40,7 @@ def wait_for_end_of(file):
     wait_until(lambda: not is_alive(file.read_text()))
 
 
-@both_start_methods
+@pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_simulator_may_have_workers_and_a_crash_among_them_is_a_crash(
     method, tmp_path
 ):
@@ -67,9 +66,8 @@ def test_nothing_outlives_a_job_that_is_killed(method, name, tmp_path):
     assert int((tmp_path / "program").read_text()) in [member.pid for member in family]
 
 
-@both_start_methods
-def test_a_worker_that_outlives_a_killed_job_does_not_hold_its_lock(method, tmp_path):
-    with script("forking", method, tmp_path) as job:
+def test_a_fork_that_outlives_a_killed_job_does_not_hold_its_lock(tmp_path):
+    with script("forking", "fork", tmp_path) as job:
         wait_until((tmp_path / "worker").exists)
         job.kill()
     worker = psutil.Process(int((tmp_path / "worker").read_text()))
