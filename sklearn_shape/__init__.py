@@ -30,7 +30,12 @@ from sklearn_shape.selection import (
     PLUCKPolicy,
     SelectionPrior,
 )
-from sklearn_shape.spline import ShapeSplineRegressor
+from sklearn_shape.spline import (
+    ShapeContradictionWarning,
+    ShapeSplineClassifier,
+    ShapeSplineQuantileRegressor,
+    ShapeSplineRegressor,
+)
 from sklearn_shape.storage import load_model, load_policy, save_model, save_policy
 
 __version__ = "0.3.0"
@@ -55,6 +60,9 @@ __all__ = [
     "RareEventWarning",
     "SampleCovariance",
     "SelectionPrior",
+    "ShapeContradictionWarning",
+    "ShapeSplineClassifier",
+    "ShapeSplineQuantileRegressor",
     "ShapeSplineRegressor",
     "StochasticKrigingRegressor",
     "TrustRegionPolicy",

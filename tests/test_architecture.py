@@ -39,6 +39,7 @@ ALLOWED = {
 RECURRING = {
     "__init__": "what a package exports",
     "_arguments": "checks of one estimator's own arguments",
+    "_classifier": "the estimator that classifies",
     "_fit": "the steps from checked data to a surface",
     "_policy": "the estimator that decides",
     "_problem": "the data as a solver sees them",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import is_classifier
+from sklearn.utils import get_tags
 
 import sklearn_shape as shape
 from tests.common._estimators import every_class, fit_arguments, make, problem, takes
@@ -85,6 +86,13 @@ MISTAKES = [
 ]
 
 
+def mistakes_for(model):
+    takes_gaps = get_tags(model).input_tags.allow_nan
+    return [
+        m for m in MISTAKES if not (takes_gaps and m[2].startswith("X contains NaN"))
+    ]
+
+
 def fitted(kind):
     """Return a model with named columns, which a failed fit on an array must keep."""
     model = make(kind)
@@ -104,7 +112,7 @@ def assert_refused(model, method, message, **arguments):
 def test_bad_data_are_named_and_leave_the_model_whole(kind):
     model, X, y = fitted(kind)
     unnamed = make(kind).fit(X, y)
-    for name, spoil, message in MISTAKES:
+    for name, spoil, message in mistakes_for(model):
         # A classifier's labels may be text.
         if not takes(kind, [name]) or (
             name == "y" and "text" in message and is_classifier(model)
@@ -139,7 +147,7 @@ def test_bad_queries_are_named(kind):
     model.fit(X, y)
     narrow = f"X has 1 features, but {kind.__name__} is expecting 2 features as input"
     mistakes = [
-        *(m for m in MISTAKES if m[0] == "X"),
+        *(m for m in mistakes_for(model) if m[0] == "X"),
         ("X", lambda X: X[:, :1], narrow),
     ]
     for method in ["predict", "predict_gradient", "predict_proba", "transform"]:
