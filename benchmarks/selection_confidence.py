@@ -174,6 +174,7 @@ def _hard_cases(n_seeds: int) -> Table:
     procedures = {
         "Ours": partial(_eliminate, find_survivors),
         "Ours, 100 first runs": partial(_eliminate, find_survivors, n_first=100),
+        "Ours, 400": partial(_eliminate, find_survivors, n_first=400),
         "KN++": partial(_eliminate, kn_survivors),
     }
 
@@ -184,9 +185,9 @@ def _hard_cases(n_seeds: int) -> Table:
         "Where it does badly: the share of right choices, and the runs",
         ["Case", *procedures],
         [[name, *(cell(p, name) for p in procedures.values())] for name in HARD],
-        note="In the first two, ten runs often miss the outputs that decide the order "
-        "of the means. In the third, the one noisy alternative keeps the quiet ones "
-        "from eliminating each other.",
+        note="In the first two, the first runs show too few of the outputs that decide "
+        "the order of the means. In the third, the one noisy alternative keeps the "
+        "quiet ones from eliminating each other.",
     )
 
 

@@ -79,7 +79,7 @@ def run(options: Options) -> Iterator[Table]:
         "LinearLossPolicy": LinearLossPolicy,
     }
     yield Table(
-        "Milliseconds for a step of ``run_policy``, with the pilot prior if it takes one",
+        "Milliseconds for a step of ``run_policy``; any prior is the pilot's",
         ["Policy", *(f"K = {size:,}" for size in sizes), "Ratio"],
         [[name, *_growth(make, sizes)] for name, make in policies.items()],
     )

@@ -231,4 +231,4 @@ def _key(label: Any) -> Hashable:
         return frozenset(label)
     if dataclasses.is_dataclass(label) and not isinstance(label, Hashable):
         return type(label), _key(vars(label))
-    return label if isinstance(label, Hashable) else (type(label), id(label))
+    return label if isinstance(label, Hashable) else ("object", id(label))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -229,3 +229,13 @@ def test_run_policy_hands_over_a_row_with_labels_by_name(listed, tmp_path):
     assert seen[:3] == table.to_dict("records")
     assert run(9, checkpoint=tmp_path / "runs").X.tolist() == run(9).X.tolist()
     assert len(seen) == 18
+
+
+@pytest.mark.parametrize("as_frame", [True, False])
+def test_a_policy_of_an_earlier_release_still_counts_the_ticks_of_dates(as_frame):
+    dates = np.array([["2024-01-01"], ["2024-01-02"]], dtype="M8[s]")
+    table = partial(pd.DataFrame, columns=["on"]) if as_frame else np.asarray
+    policy = OCBAPolicy().fit(table(dates.astype(float)), [1.0, 2.0])
+    policy._schema = replace(policy._schema, counts_ticks=True)  # as migration does
+    policy.set_params(alternatives=table(dates)).partial_fit(table(dates[:1]), [5.0])
+    assert policy.predict(table(dates)).tolist() == [3, 2]
