@@ -48,10 +48,10 @@ def warn_of_rare_events(data: Observations) -> None:
         return
     warn(
         f"y is {usual:g} in {n_runs - n_events:,} of {n_runs:,} runs. Too few differ "
-        "for kriging to tell noise from signal, so its intervals may be far too narrow. "
-        f"Make runs until {_MIN_EVENTS} differ; or use ShapeSplineClassifier "
-        "for 0/1 outcomes, and ShapeSplineRegressor(family='tweedie') for amounts. If "
-        "the runs are exact, pass noise_variance=0.",
+        "for kriging to tell noise from signal, so its intervals may be far too "
+        f"narrow. Make runs until {_MIN_EVENTS} differ; or use ShapeSplineClassifier "
+        "for 0/1 outcomes, and ShapeSplineRegressor(family='tweedie') for amounts. "
+        "If the runs are exact, pass noise_variance=0.",
         RareEventWarning,
     )
 

@@ -19,6 +19,9 @@ from sklearn_shape.numerics import jittered_cholesky, outer
 MAX_ITERATIONS = 300
 # If steps this short still fail, rounding has swamped what is left to gain.
 _MIN_RADIUS = 1e-4
+# The usual shares of its promised gain above which a step widens the trust region, and
+# below which it narrows it.
+_GOOD_STEP, _POOR_STEP = 0.6, 0.25
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def descend(
         correction = np.eye(len(trial.position))
     if not trial.position.size:
         return Optimum(likelihood, trial, correction, correction, True)
-    enough, is_auto = tolerance(likelihood), likelihood.model.settings.is_adaptive
+    enough, is_loose = tolerance(likelihood), likelihood.model.settings.is_adaptive
     lower, upper = likelihood.prior.lower, likelihood.prior.upper
     gradient, curvature = likelihood.gradient(trial), likelihood.curvature(trial)
     root, radius = jittered_cholesky(curvature), 2.0
@@ -80,16 +83,17 @@ def descend(
         gain, length = trial.loss - candidate.loss, float(np.linalg.norm(move))
         promised = abs(gradient @ step + 0.5 * step @ hessian @ step)
         is_whole = np.array_equal(move, -slopes / sizes)
-        if gain > 0.6 * promised:
+        if gain > _GOOD_STEP * promised:
             radius = max(radius, 2 * length)
-        elif not gain > 0.25 * promised:
+        elif not gain > _POOR_STEP * promised:
             radius = length / 3
         if (
-            is_auto
+            is_loose
             and is_whole
-            and 0.6 * promised < gain < min(1.5 * promised, 4 * enough)
+            and _GOOD_STEP * promised < gain < min(1.5 * promised, 4 * enough)
         ):
-            # The model foresaw so small a gain well, so far less than it is left.
+            # The model foresaw so small a gain well, so far less than it is left. This
+            # saves a tenth of the gradients.
             return Optimum(likelihood, candidate, curvature, correction, True)
         if gain > 0:
             trial, old_gradient, old_root = candidate, gradient, root
@@ -113,7 +117,7 @@ def resume(likelihood: Likelihood, similar: Optimum) -> Optimum:
 def _bfgs_update(
     matrix: FloatArray, step: FloatArray, change: FloatArray
 ) -> FloatArray:
-    """Make ``matrix @ step`` equal ``change``, damped so that it stays definite."""
+    """Make ``matrix @ step`` equal ``change``, kept definite by Powell's damping."""
     expected = matrix @ step
     modelled, seen = step @ expected, step @ change
     if min(modelled, seen) <= 0:

@@ -20,7 +20,7 @@ from sklearn_shape.kriging._priors import Kind, Model, choose_prior, gates
 from sklearn_shape.kriging._process import Process
 from sklearn_shape.numerics import MEMORY_ENTRIES, pieces
 
-_SHORT_STEP = 1e-3  # as a share of the spacing
+_SHORT_STEP = 1e-3  # of the spacing: a quotient's bias is then far below any noise
 
 
 @dataclass(frozen=True)
@@ -81,14 +81,13 @@ class Likelihood:
         return wider
 
     def position(
-        self, variance: float, length_scale: FloatArray | float, noise: FloatArray
+        self, length_scale: FloatArray | float, noise: FloatArray
     ) -> FloatArray:
         """Return a start: these hyperparameters, and the priors' centres for the rest.
 
         `noise` has an entry for each component; shared errors take the value's.
         """
         vector = self._vector(self.prior.centre)
-        vector[self._kinds == Kind.VARIANCE] = np.log(variance)
         vector[self._kinds == Kind.LENGTH] = np.log(length_scale)
         vector[self._kinds == Kind.NOISE] = np.log(noise[0])
         vector[self._n_process : self._n_process + len(noise)] = np.log(noise)
@@ -176,9 +175,7 @@ class Likelihood:
         """Return a change in each free hyperparameter that is about equally bold."""
         # The smoother the process, the more a slope in its amplitude matters.
         units = np.ones(len(self._kinds))
-        if self.model.settings.is_adaptive:
-            units[self._kinds >= Kind.QUADRATIC] = 2.0
-        else:
+        if not self.model.settings.is_adaptive:  # whose gates see to that
             lengths = trial.conditional.process.length_scale
             units[self._kinds == Kind.SLOPE] = np.minimum(1.0, 0.5 / lengths)
         return units[self.is_free]

@@ -27,7 +27,7 @@ from sklearn_shape.kriging._sampling import draw_positions, n_particles
 from sklearn_shape.kriging._thinning import thin
 from sklearn_shape.numerics import CACHE_ENTRIES, outer, pieces
 
-_MAX_INFLATION = 4.0
+_MAX_INFLATION = 4.0  # for so few residuals that Student's t has no variance
 _PIECE_ENTRIES = 4 * CACHE_ENTRIES
 
 Moments = tuple[FloatArray, FloatArray]  # means, and their variances or covariance

@@ -90,31 +90,29 @@ _NAMED = {
     Kind.SLOPE: (0.0, 1.1, 0.0),
     Kind.NOISE: (np.log(0.01), 5.0, 0.0),
 }
-# The length scale that parts short from long.
-_GATE_LENGTH = 0.2
-_GATE_POWER = 4.0
-_LONG_AMPLITUDE = 0.03  # what a long length scale keeps of its amplitude slope
+# The priors of ``kernel="auto"`` are heuristics, firm enough to tame its many choices.
+# doc/methods/kriging.rst gives them, and the benchmarks kriging_* show what they do.
+_ADAPTIVE = {
+    Kind.VARIANCE: (0.0, 1.5, 0.0),  # about y's own, within a factor of 20
+    Kind.LENGTH: (0.0, 0.7, 0.7),  # about the design's width, within a factor of 7
+    Kind.SLOPE: _NAMED[Kind.SLOPE],
+    Kind.WARP: (0.0, 0.5, 0.5),  # one end stretched up to 4 times as much as the other
+    Kind.QUADRATIC: (-1.0, 3.0, 0.0),  # anything from absent to dominant
+    Kind.ROUGHNESS: (0.0, 3.0, 0.0),  # likewise
+    Kind.NOISE: _NAMED[Kind.NOISE],
+}
+# The length scale that parts short from long, and how sharply. Without the gates, the
+# damped cosine and Friedman's function have 1.6 times the error.
+_GATE_LENGTH, _GATE_POWER = 0.2, 4.0
+_LONG_AMPLITUDE = 0.03  # what a long length scale keeps of its slope, to be led back by
+# Without this, smooth functions have 1.2 to 3.6 times the error.
 _ROUGHNESS_PER_LOG_LENGTH = 6.0
-
-
-def _adaptive(n_columns: int) -> dict[Kind, tuple[float, float, float]]:
-    """Return the priors of ``kernel="auto"``, which must tame its many choices."""
-    return {
-        Kind.VARIANCE: (0.0, 1.5, 0.0),
-        # Points lie farther apart in more columns, but also hide more between them.
-        Kind.LENGTH: (np.log(0.85 * n_columns**0.3), 0.7, 0.7),
-        Kind.SLOPE: (0.0, 1.5 / np.sqrt(n_columns), 0.0),
-        Kind.WARP: (0.0, 0.5, 0.5),
-        Kind.QUADRATIC: (-1.0, 3.0, 0.0),
-        Kind.ROUGHNESS: (0.0, 3.0, 0.0),
-        Kind.NOISE: _NAMED[Kind.NOISE],
-    }
 
 
 def choose_prior(settings: Settings, kinds: IntArray) -> Prior:
     """Return the prior of free hyperparameters of these kinds."""
     n_columns = max(int(np.sum(kinds == Kind.LENGTH)), 1)
-    table = _adaptive(n_columns) if settings.is_adaptive else _NAMED
+    table = _ADAPTIVE if settings.is_adaptive else _NAMED
     rows = [(*table[kind], *_BOUNDS[kind]) for kind in map(Kind, kinds)]
     centre, own, common, lower, upper = np.reshape(rows, (-1, 5)).T
     covariance = np.diag(own**2) + common**2 * (kinds[:, None] == kinds)

@@ -22,9 +22,10 @@ from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.numerics import jittered_cholesky
 
 _MIN_PARTICLES = 32  # Fewer collapse onto a few ancestors when they are resampled.
-_N_MOVES = 20  # The first half carry the draws to the posterior, and the rest mix them.
-_WIDENING = 1.2  # of q, since the posterior's tails are heavier than the mode suggests
-_ACCEPTANCE = 0.35
+# The first half carry the draws to the posterior, and the rest mix them. With 14, the
+# intervals on Ishigami's function lose 0.02 of their coverage.
+_N_MOVES = 20
+_ACCEPTANCE = 0.35  # what the step size adapts to: near the best for a random walk
 
 
 def n_particles(n_kept: int) -> int:
@@ -38,7 +39,7 @@ def draw_positions(
     """Return draws of the free hyperparameters, one to a row."""
     rng = np.random.default_rng(0)
     mode, n_moves = optimum.trial.position, _N_MOVES
-    root = _WIDENING * linalg.solve_triangular(
+    root = linalg.solve_triangular(
         jittered_cholesky(optimum.curvature), np.eye(len(mode)), lower=True
     )
 

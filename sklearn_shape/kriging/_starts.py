@@ -14,14 +14,17 @@ from sklearn_shape.kriging._means import Means
 
 # Above this many measurements, the starts are tried on a share of the design points.
 MAX_ROWS_FOR_STARTS = 300
-_COARSE_SHARE = 0.25
-_MIN_POINTS_TO_THIN = 40
+_COARSE_SHARE = 0.25  # at a 64th of the cost
+_MIN_POINTS_TO_THIN = 40  # A part of fewer than ten says nothing of the length scales.
 _ROWS_OF_PART = 2500  # of a huge problem, and at most half of it
 _MIN_LEAD = 0.05  # in log-likelihood
-_LONGEST_START = 2.0
-_DETAIL_NOISE = 0.03  # as a share of the components' size, where noise is learned
-_N_RUNGS = 6
-_DRAWS_PER_START = 3
+_LONGEST_START = 2.0  # in widths of the design, over which all longer ones look alike
+# As shares of the components' size, where noise is learned. The likelihood often has
+# one peak where all is signal, and one where much is noise.
+_LOW_NOISE, _DETAIL_NOISE, _HIGH_NOISE = 1e-3, 0.03, 0.3
+_N_RUNGS = 6  # about a factor of two apart
+_DRAWS_PER_START = 3  # A screening costs little beside a descent from a hopeless start.
+_MAX_MEAN_SQUARE = 1.25  # beyond chance, for thousands of whitened residuals
 
 
 def search(likelihood: Likelihood, n_starts: int, rng: np.random.Generator) -> Optimum:
@@ -77,12 +80,14 @@ def _search_from_part(
 
 def _explains(trial: Trial) -> bool:
     """Say whether the whitened residuals are no larger than the model expects."""
-    return bool(np.square(trial.conditional.white_residuals).mean() < 1.25)
+    return bool(np.square(trial.conditional.white_residuals).mean() < _MAX_MEAN_SQUARE)
 
 
 def _ladder(likelihood: Likelihood, lengths: FloatArray) -> list[FloatArray]:
     """Start at each length, with little noise and with much if it is learned."""
-    levels = (1e-3, 0.3) if likelihood.means.noise_shares.any() else (1.0,)
+    levels = (
+        (_LOW_NOISE, _HIGH_NOISE) if likelihood.means.noise_shares.any() else (1.0,)
+    )
     return [_start(likelihood, length, level) for length in lengths for level in levels]
 
 
@@ -100,11 +105,9 @@ def _shortest_start(points: FloatArray) -> float:
 def _start(
     likelihood: Likelihood, length_scale: FloatArray | float, noise_level: float
 ) -> FloatArray:
-    # To vary as much within the design, a smoother process needs a larger variance.
-    variance = max(1.0, 3 * np.min(length_scale) ** 2)
     sizes = np.mean(np.nan_to_num(likelihood.means.components) ** 2, axis=0)
     noise = noise_level * np.maximum(sizes, 1e-6)
-    return likelihood.position(variance, length_scale, noise)
+    return likelihood.position(length_scale, noise)
 
 
 def _draw(

@@ -19,17 +19,29 @@ from sklearn_shape.numerics import outer
 NOISE_METHODS = ("auto", "pointwise", "pooled")
 # With fewer replicated points there is a level to borrow, but no shape.
 MIN_POINTS_TO_SMOOTH = 5
-# The variance of a log variance about the smooth one is never taken to be less.
+# The rest are heuristics. doc/methods/noise_model.rst has their formulas.
+# The least variance of a log variance about the smooth one, so that many runs prevail.
 _MIN_ROUGHNESS = 0.01
 # A point's own variance errs together with its mean, which biases a fit in proportion
 # to one over the degrees of freedom. So it gains weight as their square, from here on.
 _PRIOR_FREEDOM = 60.0
+# The same for a log variance under skew. Without it, a mostly zero payoff with
+# gradients has three times the error, and half the coverage.
 _BIAS_FREEDOM = 100.0
-_MAX_RATIO = 10.0  # of one point's own variance to its smooth one, within the pool
-_CLEAR_SKEWNESS = 0.45
-_CLEAR_TAIL = 0.3
-_CORRELATION_PRIOR_FREEDOM = 20.0  # in degrees of freedom
-_OWN_SHARE = 0.8  # in the covariance that intervals assume
+# Of one point's own variance to its smooth one, within the pool. Without it, one wild
+# run raises the noise of all the others.
+_MAX_RATIO = 10.0
+# Skewness and excess tail factor that count in full: about three standard errors on 30
+# points by 10 normal runs, whose own variances deserve their weight.
+_CLEAR_SKEWNESS, _CLEAR_TAIL = 0.45, 0.3
+# Without these, the intervals under noise that multiplies the response miss by far.
+_CORRELATION_PRIOR_FREEDOM = 20.0
+# Tempering is halfway at one degree of freedom, and falls off beyond this many.
+_TEMPERING_FREEDOM = 9.0
+# In the covariance that intervals assume. The rest covers runs that agreed by chance.
+_OWN_SHARE = 0.8
+# A small sample's kurtosis falls far short of a heavy tail's, which this makes up for.
+_TAIL_POWER = 1.5
 
 
 def run_covariances(
@@ -86,7 +98,6 @@ def _moderated_covariances(
     deviations = np.sqrt(variances)
     divisors = deviations * np.sqrt(freedom)
     own = scatter.sums / outer(np.where(divisors > 0, divisors, np.inf))
-    # One wild point must not raise the noise of all the others.
     ratios = np.diagonal(own, axis1=1, axis2=2)
     weights = freedom / np.maximum(ratios / _MAX_RATIO, 1.0)
     totals = np.maximum(freedom.sum(axis=0), 1e-300)
@@ -105,14 +116,13 @@ def _moderated_covariances(
 def _tail_factor(kurtosis: FloatArray, freedom: FloatArray) -> float:
     """Say how much more a log sample variance varies than normal noise would make it.
 
-    That is in proportion to the kurtosis less 1. A small sample's kurtosis falls far
-    short of a heavy tail's, which the power makes up for.
+    That is in proportion to the kurtosis less 1.
     """
     used = ~np.isnan(kurtosis) & (freedom > 2)
     if not used.any():
         return 1.0
     if_normal = 3 * freedom[used] / (freedom[used] + 2)
-    return max((kurtosis[used] - 1).sum() / (if_normal - 1).sum(), 1.0) ** 1.5
+    return max((kurtosis[used] - 1).sum() / (if_normal - 1).sum(), 1.0) ** _TAIL_POWER
 
 
 def _moderated_variances(
@@ -172,7 +182,12 @@ def tempered_covariances(
     freedom = np.maximum(scatter.freedom, 1.0)
     variances = np.diagonal(moderated, axis1=1, axis2=2)
     ratios = variances.mean(axis=0) / np.where(variances > 0, variances, np.inf)
-    pull = _skew_evidence(scatter) * 5 / (9 + freedom)
+    pull = (
+        _skew_evidence(scatter)
+        / 2
+        * (_TEMPERING_FREEDOM + 1)
+        / (_TEMPERING_FREEDOM + freedom)
+    )
     kept = outer(np.sqrt(freedom / (freedom + _CORRELATION_PRIOR_FREEDOM)))
     tempered = moderated * outer(ratios ** (pull / 2))
     tempered *= np.where(np.eye(freedom.shape[1]), 1.0, kept)

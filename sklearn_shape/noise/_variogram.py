@@ -3,9 +3,7 @@
 The correlation is an offset, plus smooth terms of several length scales, plus a white
 term (after Pearce, Poloczek and Branke, 2022). Their shares are fitted to the variances
 of differences between pairs of points, over the labels that both have, so the design
-need not be balanced. Weights of one over the squared fit make this the composite
-likelihood of Curriero and Lele (1999), which gets the small variances of near pairs
-right, and those decide what sharing gains.
+need not be balanced. The fit is by least squares, weighted by those labels' number.
 """
 
 from __future__ import annotations
@@ -20,9 +18,8 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape.numerics import matern, nonnegative_least_squares
 
 _LENGTHS = np.array([0.05, 0.15, 0.45, 1.35])  # as shares of the cube's diagonal
-_MAX_POINTS = 200
-_MAX_LABELS = 2000
-_N_REWEIGHTINGS = 6
+# These bound the cost, and are ample for five shares.
+_MAX_POINTS, _MAX_LABELS = 200, 2000
 # Keeps the covariance invertible where the runs are perfectly correlated.
 MIN_WHITE = 1e-4
 
@@ -73,18 +70,14 @@ def fit_variogram(
 
     terms = _terms(points[chosen], points[chosen])[pairs]
     basis = np.column_stack([np.ones(len(terms)), terms])
-    fitted = np.ones(len(basis))
-    for _ in range(_N_REWEIGHTINGS):
-        roots = np.sqrt(freedom) / fitted
-        rows = np.column_stack([basis, halves]) * roots[:, None]
-        triangle = np.asarray(np.linalg.qr(rows, "r"))
-        # Few pairs leave the shares open; then the ridge prefers the white term.
-        ridge = 1e-3 * np.diag([0.0, *np.ones(len(_LENGTHS))])
-        left = np.vstack([triangle[:, :-1], ridge])
-        right = np.append(triangle[:, -1], np.zeros(len(ridge)))
-        shares = nonnegative_least_squares(left, right)
-        shares[0] = max(shares[0], MIN_WHITE)
-        fitted = np.sqrt(fitted * (basis @ shares))
+    rows = np.column_stack([basis, halves]) * np.sqrt(freedom)[:, None]
+    triangle = np.asarray(np.linalg.qr(rows, "r"))
+    # Few pairs leave the shares open; then the ridge prefers the white term.
+    ridge = 1e-3 * np.diag([0.0, *np.ones(len(_LENGTHS))])
+    left = np.vstack([triangle[:, :-1], ridge])
+    right = np.append(triangle[:, -1], np.zeros(len(ridge)))
+    shares = nonnegative_least_squares(left, right)
+    shares[0] = max(shares[0], MIN_WHITE)
     # Past a sill of 1, the roughest terms keep their shares: they are the best known.
     shares = np.diff(np.minimum(np.cumsum(shares), 1.0), prepend=0.0)
     return Variogram(float(shares[0]), shares[1:])

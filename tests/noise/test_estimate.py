@@ -97,15 +97,29 @@ def test_two_runs_a_point_give_definite_covariances_near_the_truth():
     assert np.mean((blocks - truth) ** 2) < 0.6
 
 
-def test_only_skewed_noise_is_tempered():
-    skewed = DEVIATIONS[:, None] * np.random.default_rng(0).exponential(size=(30, 10))
-    spans = []
-    for table in (normal_table(10), skewed):
+def test_only_skewed_noise_is_tempered_and_less_with_more_runs():
+    def kept_span(table):
         found = estimate(*runs(table), options={"flexible": True})
         logs = np.log([found.noise.variances, found.variances])[:, :, 0]
-        spans.append(np.divide(*np.ptp(logs, axis=1)))
-    assert spans[0] > 0.9
-    assert spans[1] == pytest.approx(13 / 18, abs=0.03)
+        return np.divide(*np.ptp(logs, axis=1))
+
+    skewed = DEVIATIONS[:, None] * np.random.default_rng(0).exponential(size=(30, 50))
+    assert 0 < kept_span(skewed[:, :10]) < kept_span(skewed) < 1
+    assert kept_span(skewed[:, :10]) < 0.9 < kept_span(normal_table(10))
+
+
+def test_a_point_that_is_truly_noisier_than_its_neighbours_is_believed():
+    deviations = np.where(np.arange(30) % 4, 1.0, 5.0)
+    table = deviations[:, None] * np.random.default_rng(0).normal(size=(30, 20))
+    ratios = estimate(*runs(table)).variances[:, 0] * 20 / deviations**2
+    assert 0.3 < ratios.min() < ratios.max() < 3
+
+
+def test_one_wild_run_leaves_the_other_points_noise_alone():
+    table = np.random.default_rng(0).exponential(size=(30, 10))
+    before = estimate(*runs(table)).variances[:, 0]
+    table[7, 0] = 300
+    assert np.median(estimate(*runs(table)).variances[:, 0] / before) < 3
 
 
 def test_a_stated_variance_is_kept_with_the_estimated_correlation():
@@ -127,7 +141,8 @@ def test_single_runs_are_judged_by_their_neighbours_or_left_open(unknown, expect
 
 
 def test_the_smoother_equals_a_dense_process_refitted_without_each_point(monkeypatch):
-    monkeypatch.setattr(_smoother, "_LENGTHS", (0.3,))
+    monkeypatch.setattr(_smoother, "_LENGTH", 0.3)
+    monkeypatch.setattr(_smoother, "_PLANE_SIZE", 3.0)
     monkeypatch.setattr(_smoother, "_SIZES", np.array([2.0]))
     rng = np.random.default_rng(0)
     points, targets, precisions = rng.random((12, 1)), rng.random(12), rng.random(12)
