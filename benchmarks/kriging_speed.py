@@ -15,7 +15,13 @@ from timeit import timeit
 import numpy as np
 
 from benchmarks._harness import Table, measure
-from benchmarks._kriging import fit, simulate, spread_points, truth_at_test_points
+from benchmarks._kriging import (
+    fit,
+    score,
+    simulate,
+    spread_points,
+    truth_at_test_points,
+)
 from benchmarks._simulators import SIMULATORS
 from benchmarks.peers import sklearn_kriging, smt_kriging
 from sklearn_shape import GESKRegressor, StochasticKrigingRegressor
@@ -80,6 +86,18 @@ def run(options):
         "scikit-learn has a Matérn kernel, a learned noise level and three starts.",
     )
 
+    size = (10, 50, 1) if options.quick else (100, 20_000, 5)
+    yield Table(
+        "``predict`` with ``return_std`` at {1:,} points, from {0} in 5 columns".format(
+            *size
+        ),
+        ["", "Seconds", "Ratio", "Error", "Coverage"],
+        measure(predictions, *size).value,
+        "The truth is a sum of sines with one interaction, and each point has one run "
+        "with noise of 0.3. scikit-learn has a Matérn kernel and a learned noise "
+        f"level. The figures are averages over {size[2]} data sets.",
+    )
+
     rows = []
     sizes = [(50, 20_000, False), (50, 20_000, True), (1000, 10, False)]
     for n_points, n_runs, common in [(8, 10, True)] if options.quick else sizes:
@@ -126,6 +144,30 @@ def small_fits(name, n_sets):
         labelled,
         None if runs.gradients is None else sloped,
     )
+
+
+def predictions(n_points, n_queries, n_sets):
+    """Return each model's time to predict, as a ratio too, its error and coverage."""
+    models = {
+        "scikit-learn": sklearn_kriging.MaternOnMeans(learn_noise=True),
+        "SK": StochasticKrigingRegressor(random_state=0),
+        "SK, n_draws=0": StochasticKrigingRegressor(random_state=0, n_draws=0),
+    }
+    results = np.zeros((len(models), 3))
+    for seed in range(n_sets):
+        rng = np.random.default_rng(seed)
+        X = rng.uniform(-1, 1, (n_points + n_queries, 5))
+        truth = np.sin(1.5 * X).sum(axis=1) + X[:, 0] * X[:, -1] / 4
+        y = rng.normal(truth[:n_points], 0.3)
+        for row, model in zip(results, models.values(), strict=True):
+            model.fit(X[:n_points], y)
+            start = time.process_time()
+            scores = score(model, X[n_points:], truth[n_points:])
+            row += np.array([time.process_time() - start, *scores]) / n_sets
+    return [
+        [name, seconds, seconds / results[0, 0], *scores]
+        for name, (seconds, *scores) in zip(models, results.tolist(), strict=True)
+    ]
 
 
 def compare(methods, simulator, box, n_points, n_runs, n_sets):

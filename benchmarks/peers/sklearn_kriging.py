@@ -40,9 +40,8 @@ class MaternOnMeans:
         )
         places = places.ravel()
         means = np.bincount(places, y) / counts
-        variances = (
-            np.bincount(places, (y - means[places]) ** 2) / counts / (counts - 1)
-        )
+        squares = np.bincount(places, (y - means[places]) ** 2)
+        variances = squares / counts / np.maximum(counts - 1, 1)
         self.low, self.width = points.min(axis=0), np.ptp(points, axis=0)
         kernel = ConstantKernel() * Matern(np.ones(X.shape[1]), (0.02, 1e5), nu=2.5)
         self.model = GaussianProcessRegressor(

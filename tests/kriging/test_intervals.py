@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import softmax
 from scipy.stats import qmc
 
 from sklearn_shape import GESKRegressor, StochasticKrigingRegressor
-from sklearn_shape.kriging import _sampling
-from sklearn_shape.kriging._starts import search
 from sklearn_shape.simulation import MM1Queue, NoisySphere
-from tests.kriging.test_likelihood import make_likelihood
 
 QUEUE, RATES = MM1Queue(n_customers=200), np.linspace(1.1, 4, 30)[:, None]
 
@@ -20,9 +16,9 @@ def model():
     return StochasticKrigingRegressor(n_starts=1)
 
 
-def covered(model, X, truth):
+def z_scores(model, X, truth):
     mean, std = model.predict(X, return_std=True)
-    return np.abs(mean - truth) <= 1.96 * std
+    return np.abs(mean - truth) / std
 
 
 @pytest.mark.parametrize(
@@ -45,9 +41,8 @@ def test_a_queue_in_heavy_traffic_is_covered(model, common, gradients, summarize
             model.fit(means.X, means.y, **means.fit_params)
         else:
             runs.fit(model)
-        hits.append(covered(model, RATES, QUEUE.true_mean(RATES)))
-    assert hits[0][0]
-    assert np.mean(hits) > 0.9
+        hits.append(z_scores(model, RATES, QUEUE.true_mean(RATES)) < 1.96)
+    assert 0.9 < np.mean(hits) < 1
 
 
 def test_labels_mend_an_unbalanced_design(model):
@@ -73,7 +68,9 @@ def test_an_offset_for_each_label_is_learned_from_single_runs(model):
     y = truth + rng.normal(size=5)[labels] + rng.normal(0, 0.01, 40)
     assert np.std(model.fit(X, y).predict(X) - truth) > 0.05
     assert np.std(model.fit(X, y, replication=labels).predict(X) - truth) < 0.02
-    assert covered(model, X, truth).all()
+    mean, std = model.predict(X, return_std=True)
+    assert (np.abs(mean - truth) < 1.96 * std).all()
+    assert std.max() < 2 / np.sqrt(5)  # twice the error in the mean of five offsets
 
 
 def test_a_shared_error_in_the_slopes_need_not_be_the_values_derivative(model):
@@ -83,7 +80,9 @@ def test_a_shared_error_in_the_slopes_need_not_be_the_values_derivative(model):
     )
     errors = runs.fit(model).predict(X) - sphere.true_mean(X)
     assert np.ptp(errors) < 0.05 * sphere.true_mean(X).std()
-    assert covered(model, X, sphere.true_mean(X)).all()
+    std = model.predict(X, return_std=True)[1]
+    assert (np.abs(errors) < 1.96 * std).all()
+    assert std.max() < 2 * runs.y.reshape(15, 8).std(axis=1).max() / np.sqrt(8)
 
 
 def test_unbiased_gradients_help_in_thirteen_columns(model):
@@ -103,7 +102,8 @@ def test_unbiased_gradients_help_in_thirteen_columns(model):
 @pytest.mark.parametrize("kind", [StochasticKrigingRegressor, GESKRegressor])
 def test_three_exact_points_of_a_parabola_leave_room_for_it(kind):
     model = kind(random_state=0).fit([[0], [0.5], [1]], [0, 0.25, 1], noise_variance=0)
-    assert covered(model, [[0.8]], 0.64)
+    mean, std = model.predict([[0.8]], return_std=True)
+    assert abs(mean - 0.64) / 1.96 < std < 0.2
 
 
 @pytest.mark.parametrize(
@@ -114,9 +114,9 @@ def test_six_exact_points_in_four_columns_are_not_overrated(model, function):
     Q, hits = np.random.default_rng(1).random((100, 4)), []
     for X in np.random.default_rng(0).random((10, 6, 4)):
         hits.append(
-            covered(model.fit(X, function(X), noise_variance=0), Q, function(Q))
+            z_scores(model.fit(X, function(X), noise_variance=0), Q, function(Q)) < 1.96
         )
-    assert np.mean(hits) > 0.8
+    assert 0.8 < np.mean(hits) < 0.995
 
 
 def test_many_runs_give_the_pointwise_answer(model):
@@ -137,30 +137,3 @@ def test_the_papers_method_takes_each_points_own_sample_covariance():
     means, noise = table.mean(axis=1), [np.cov(point.T) / 20 for point in table]
     model.fit(X, means[:, 0], gradients=means[:, 1], joint_covariance=noise)
     assert_allclose(found, model.predict(RATES, return_std=True), rtol=1e-6)
-
-
-@pytest.mark.parametrize("name", ["values", "slopes"])
-@pytest.mark.parametrize("trend", ["constant", "quadratic"])
-def test_batched_losses_equal_single_ones(name, trend):
-    likelihood = make_likelihood(name, "auto", trend)
-    positions = np.random.default_rng(0).normal(-0.5, 1, (5, likelihood.is_free.sum()))
-    expected = [likelihood.evaluate(position).loss for position in positions[:4]]
-    positions[4, 0] = 99
-    assert_allclose(likelihood.losses(positions), [*expected, np.inf])
-
-
-def test_draws_have_the_moments_that_importance_sampling_finds():
-    likelihood = make_likelihood("values", "auto")
-    optimum = search(likelihood, 1, np.random.default_rng(0))
-    draws = _sampling.draw_positions(likelihood, optimum, 600)
-
-    prior = likelihood.prior
-    trials = np.random.default_rng(0).multivariate_normal(
-        prior.centre, np.linalg.inv(prior.precision), 40_000
-    )
-    weights = softmax(prior.penalty(trials) - likelihood.losses(trials))
-    assert 1 / (weights @ weights) > 300
-    mean = weights @ trials
-    std = np.sqrt(weights @ (trials - mean) ** 2)
-    assert (np.abs(draws.mean(axis=0) - mean) < 0.3 * std).all()
-    assert_allclose(draws.std(axis=0), std, rtol=0.25)

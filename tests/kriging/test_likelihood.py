@@ -11,43 +11,9 @@ from sklearn_shape.kriging import _descent, _starts
 from sklearn_shape.kriging._functionals import Functionals
 from sklearn_shape.kriging._likelihood import Likelihood
 from sklearn_shape.kriging._posterior import Posterior
-from sklearn_shape.kriging._priors import Model
 from sklearn_shape.kriging._settings import KERNELS
-from sklearn_shape.kriging._trend import DEGREES, Trend
-from tests.kriging._dense import FIXED, problem, queries
-
-OBSERVATIONS = {
-    "values": {},
-    "slopes": {},
-    "axes": {"steps": np.array([1e-6, 0.1])},
-    "diagonal": {"steps": np.array([0.05, 0.1]), "extrapolation": "diagonal"},
-}
-
-
-def make_likelihood(name, kernel="gaussian", trend="constant", seed=0):
-    """Mix every kind of noise, and leave out some gradients."""
-    X, y, fit_params = problem(seed=seed)
-    fit_params["gradients"][[1, 4, 4], [0, 0, 1]] = np.nan
-    means = StochasticKrigingRegressor(**FIXED).fit(X, y, **fit_params)._means
-    means = replace(
-        means,
-        noise=replace(means.noise, between=1e-4 * (1 - np.eye(9))),
-        overlap=np.equal.outer(np.arange(9) % 2, np.arange(9) % 2) * 1.0,
-        noise_shares=np.tile([0.5, 0.0, 1.0], (9, 1)),
-        scatter=np.array([0.02, 0.0, 0.0]),
-        degrees_of_freedom=np.array([3.0, 0.0, 0.0]),
-    )
-    options, free = OBSERVATIONS[name], np.full(2, np.nan)
-    model = Model(
-        KERNELS[kernel],
-        Trend(DEGREES[trend]),
-        np.nan,
-        free,
-        free,
-        options.get("extrapolation", "axes"),
-    )
-    means = means.without_gradients() if name == "values" else means
-    return Likelihood(means, model, options.get("steps"))
+from tests.kriging._dense import problem, queries
+from tests.kriging._likelihoods import OBSERVATIONS, make_likelihood
 
 
 def differences(function, position, directions):
@@ -97,9 +63,10 @@ def test_variance_adds_the_effect_of_the_hyperparameters_on_the_mean(name, kerne
 
 
 @pytest.mark.parametrize("name", OBSERVATIONS)
-@pytest.mark.parametrize("seed", range(3))
-def test_lbfgs_cannot_improve_on_the_optimum(name, seed):
-    likelihood = make_likelihood(name, seed=seed)
+@pytest.mark.parametrize("kernel", ["auto", "gaussian"])
+@pytest.mark.parametrize("seed", range(2))
+def test_lbfgs_cannot_improve_on_the_optimum(name, kernel, seed):
+    likelihood = make_likelihood(name, kernel, seed=seed)
     optimum = _starts.search(likelihood, 2, np.random.default_rng(0))
 
     def objective(position):
@@ -109,7 +76,9 @@ def test_lbfgs_cannot_improve_on_the_optimum(name, seed):
     bounds = np.column_stack([likelihood.prior.lower, likelihood.prior.upper])
     polished = minimize(objective, optimum.trial.position, jac=True, bounds=bounds)
     assert optimum.converged
-    assert optimum.trial.loss < polished.fun + 0.05
+    # A typical draw from the posterior loses a half for each hyperparameter.
+    slack = 0.1 * likelihood.is_free.sum() if kernel == "auto" else 0.05
+    assert optimum.trial.loss < polished.fun + slack
 
 
 def test_more_starts_escape_a_poor_first_one(monkeypatch):

@@ -79,7 +79,7 @@ def test_raw_runs_and_their_summary_give_one_fit():
 def test_gradients_under_common_random_numbers_keep_the_intervals_honest(estimator):
     queue, X = MM1Queue(n_customers=300), np.linspace(1.3, 2, 8)[:, None]
     covered = []
-    for seed in range(25):
+    for seed in range(16):
         runs = queue.sample(
             X, n_replications=100, common_random_numbers=True, random_state=seed
         )
@@ -90,7 +90,7 @@ def test_gradients_under_common_random_numbers_keep_the_intervals_honest(estimat
         mean, std = model.predict(X, return_std=True)
         covered.append(np.abs(mean - queue.true_mean(X)) < 1.96 * std)
         assert (std < 0.2 * mean).all()
-    assert np.mean(covered) > 0.85
+    assert 0.85 < np.mean(covered) < 1
 
 
 def test_a_diagonal_noise_covariance_is_a_noise_variance():

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from sklearn_shape.noise import _common_random_numbers, _unbalanced, _variogram
 from sklearn_shape.numerics import matern
-from tests.noise.test_estimate import estimate
+from tests.noise._runs import estimate
 
 POINTS = np.linspace(0, 1, 12)
 CORRELATION = (

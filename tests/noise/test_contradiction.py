@@ -1,4 +1,6 @@
-"""Warnings are errors here, so a bare call of `check` asserts silence."""
+"""The check of gradients against the values that every estimator makes."""
+
+import warnings
 
 import numpy as np
 import pytest
@@ -34,6 +36,14 @@ def check(X, y, **fit_params):
     return drop_contradicted_gradients(
         None, check_observations(None, X, y, **fit_params)
     )
+
+
+def assert_kept(X, y, **fit_params):
+    """Assert that the check is silent, and that the gradients come back whole."""
+    data = check_observations(None, X, y, **fit_params)
+    with warnings.catch_warnings(action="error"):
+        checked = drop_contradicted_gradients(None, data)
+    np.testing.assert_array_equal(checked.gradients, data.gradients)
 
 
 def grid(levels, low, high):
@@ -107,7 +117,7 @@ def test_the_warning_points_at_the_call_of_fit():
 )
 def test_wrong_signs_orders_and_units_are_reported(spoil, n_rows):
     X, y, gradients = noisy_plane(n_rows)
-    check(X, y, gradients=gradients)
+    assert_kept(X, y, gradients=gradients)
     with pytest.warns(GradientContradictionWarning):
         check(X, y, gradients=spoil(gradients))
 
@@ -152,18 +162,20 @@ def test_published_experiments_are_silent(simulator, design, n_replications, com
             common_random_numbers=common,
             random_state=seed,
         )
-        check(runs.X, runs.y, gradients=runs.gradients)
+        assert_kept(runs.X, runs.y, gradients=runs.gradients)
         if n_replications > 1:
             means = summarize_replications(
                 runs.X, runs.y, runs.gradients, runs.replication
             )
-            check(means.X, means.y, **means.fit_params)
+            assert_kept(means.X, means.y, **means.fit_params)
 
 
 def test_the_utility_experiment_is_silent():
     utility = SquareRootUtility()
     X = grid(20, [0.8, 0.1], [0.86, 0.16])
-    check(X, utility.sample(X, random_state=0).y, gradients=utility.true_gradient(X))
+    assert_kept(
+        X, utility.sample(X, random_state=0).y, gradients=utility.true_gradient(X)
+    )
 
 
 @pytest.mark.parametrize(
@@ -190,7 +202,7 @@ def test_smooth_responses_are_silent_however_they_are_sampled(function):
     ]  # two clusters
     for X in designs:
         y, gradients = exact(function, X)
-        check(X, y, gradients=gradients)
+        assert_kept(X, y, gradients=gradients)
 
 
 def test_an_error_shared_by_all_points_is_noise_not_contradiction():
@@ -202,15 +214,15 @@ def test_an_error_shared_by_all_points_is_noise_not_contradiction():
             common_random_numbers=True,
             random_state=seed,
         )
-        check(runs.X, runs.y, gradients=runs.gradients)
+        assert_kept(runs.X, runs.y, gradients=runs.gradients)
 
 
 def test_constant_and_missing_values_are_silent():
     X, y, gradients = noisy_plane()
-    check(X, y, gradients=gradients * np.nan)
-    check(X, 0 * y, gradients=0 * gradients)
-    check(0 * X, y, gradients=gradients)
-    check(X[:, [0, 0]], 2 * X[:, 0], gradients=np.tile([5, -3], (len(X), 1)))
+    assert_kept(X, y, gradients=gradients * np.nan)
+    assert_kept(X, 0 * y, gradients=0 * gradients)
+    assert_kept(0 * X, y, gradients=gradients)
+    assert_kept(X[:, [0, 0]], 2 * X[:, 0], gradients=np.tile([5, -3], (len(X), 1)))
 
 
 def test_contradicted_columns_are_left_out_with_their_stated_noise():

@@ -4,17 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_shape.data import check_observations, pool_ties
-from sklearn_shape.noise import _smoother, estimate_noise
+from sklearn_shape.noise import _smoother
 from sklearn_shape.numerics import matern
+from tests.noise._runs import estimate
 
 GRID = np.linspace(0, 1, 30)
 DEVIATIONS = np.exp(3 * GRID)
-
-
-def estimate(X, y, method="auto", options=None, **fit_params):
-    data = check_observations(None, X, y, **fit_params)
-    return estimate_noise(data, pool_ties(data), method, **(options or {}))
 
 
 def runs(table):
