@@ -25,10 +25,10 @@ from sklearn_shape.kriging._means import Means
 # and real surfaces have kinks.
 _SCORE_LEVEL = 1e-4
 _RATIO_LEVEL = 1e-8
-_SUSPICIOUS = 0.1
+_SUSPICIOUS = 0.1  # so that few sound fits pay for a second descent
 _MAX_ROWS_TO_REFIT = 300  # With more, the score test has power enough.
-_N_POWERS = 4
-_N_STEPS_TRIED = 4
+_N_POWERS = 4  # up to a cubic; each further term weakens the test
+_N_STEPS_TRIED = 4  # the highest scores, as each costs a solve
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from sklearn_shape.kriging._measurements import measure
 # Shares of the spacing. Extrapolation is biased in proportion to the step, and nothing
 # is lost by a short one, since quotients take the place of the extrapolated values.
 AUTO_STEP = 1e-4
-_LONGEST_STEP = 0.5
+_LONGEST_STEP = 0.5  # Any longer, and two points' extrapolations would cross.
 
 # Each runs from the shortest steps to the longest.
 PENALTIES = {"pmle": (1e-6, 1e-5, 1e-4, 1e-3, 1e-2), "imse": (1e3, 1e2, 1e1, 1.0, 0.1)}

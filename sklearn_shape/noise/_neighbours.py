@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from sklearn_shape._typing import FloatArray
 
-_MAX_NEIGHBOURHOODS = 500
+_MAX_NEIGHBOURHOODS = 500  # bounds the cost, at an error of a few percent
 # An estimate never declares a component exact. As a share of its own variance.
 _MIN_SHARE = 1e-8
 

@@ -17,7 +17,8 @@ from sklearn_shape.noise._noise import Noise
 from sklearn_shape.numerics import matern, outer, standard_deviations
 
 # The smoother that tells smooth from rough: its length, as a share of the unit cube's
-# diagonal, and its ridge.
+# diagonal, and its ridge. Much shorter, and it would also take out the rough error
+# that a fit can cancel.
 _LENGTH = 0.45
 _RIDGE = 0.01
 

@@ -17,7 +17,8 @@ from scipy.spatial.distance import cdist
 from sklearn_shape._typing import FloatArray
 from sklearn_shape.numerics import matern, nonnegative_least_squares
 
-_LENGTHS = np.array([0.05, 0.15, 0.45, 1.35])  # as shares of the cube's diagonal
+# As shares of the cube's diagonal: by threes, from a design's spacing to its width.
+_LENGTHS = np.array([0.05, 0.15, 0.45, 1.35])
 # These bound the cost, and are ample for five shares.
 _MAX_POINTS, _MAX_LABELS = 200, 2000
 # Keeps the covariance invertible where the runs are perfectly correlated.
@@ -33,7 +34,10 @@ class Variogram:
 
     @property
     def rough(self) -> float:
-        """The share of the terms that vary too fast for a surface to follow."""
+        """The share of the terms that vary too fast for a surface to follow.
+
+        A fit that took them for the truth would chase them among close points.
+        """
         return float(self.smooth[_LENGTHS < 0.25].sum())
 
     def shared(self, points: FloatArray, others: FloatArray) -> FloatArray:
