@@ -135,7 +135,7 @@ def test_each_column_of_a_frame_has_its_own_precision(kind, library):
     ],
     ids=["nine decades", "1e-8 apart", "no shape"],
 )
-@every_surface
+@pytest.mark.parametrize("kind", [k for k in SURFACES if takes(k, ["noise_variance"])])
 def test_an_exact_row_is_met_or_the_fit_says_that_it_is_not(kind, x, y):
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
