@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -17,7 +18,8 @@ Kind: TypeAlias = Literal["number", "date", "duration", "category", "ordered"]
 # Text with more numbers than this is no list of grades, such as "1", "2" and "3+".
 _MAX_NUMBERED_LEVELS = 10
 # As a spreadsheet writes numbers and dates: 1,5 or $1,200 or 12% or 31/01/2024.
-_FORMATTED = re.compile(r"[-+$€£ ]*\d[\d,./: -]*[%€]?")
+_FORMATTED = re.compile(r"[-+$€£ ]*\d[\d,. ]*[%€]?|\d+([./-])\d\d?\1\d+( [\d:]+)?")
+_CODE = re.compile(r"0\d+")
 
 
 @dataclass(frozen=True)
@@ -67,26 +69,61 @@ def _is_plain_number(found: type) -> bool:
 
 
 def _read_cell(cell: Any) -> tuple[Kind, float]:
-    if cell is None or (isinstance(cell, str) and not cell.strip()):
+    if _is_gap(cell):
         return "number", np.nan
     if (time := as_time(cell)) is not None:
         days = float(as_days(np.array([time]))[0])
         return "date" if isinstance(time, np.datetime64) else "duration", days
-    try:
-        return "number", float(cell)
-    except (TypeError, ValueError):
-        return "category", np.nan
+    # Python would read "1_2" as twelve.
+    if not (isinstance(cell, str) and "_" in cell):
+        with suppress(TypeError, ValueError):
+            return "number", float(cell)
+    return "category", np.nan
 
 
-def looks_mistyped(column: Column, cells: Cells) -> bool:
-    """Tell whether a column with text was meant to hold numbers or dates."""
-    distinct = set(column.values.tolist()) - {None}
+def _is_gap(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def holds_levels(column: Column, cells: Cells) -> bool:
+    """Tell text that names categories from numbers or dates, mistyped ones included."""
+    if column.values.dtype != object:
+        return False
+    distinct = {cell for cell in column.values.tolist() if not _is_gap(cell)}
     texts = [cell for cell in distinct if isinstance(cell, str)]
     if texts and len(texts) < len(distinct):
-        return True
+        return False
+    if cells.is_text is None:  # Leading zeros mark a code, such as a postcode.
+        return any(map(_CODE.fullmatch, texts))
     n_read = len(np.unique(cells.numbers[~np.isnan(cells.numbers)]))
     n_formatted = sum(bool(_FORMATTED.fullmatch(text)) for text in texts)
-    return max(n_read, n_formatted) > max(_MAX_NUMBERED_LEVELS, len(distinct) / 2)
+    return max(n_read, n_formatted) <= max(_MAX_NUMBERED_LEVELS, len(distinct) / 2)
+
+
+def find_levels(
+    labels: list[Hashable], order: tuple[Hashable, ...] | None
+) -> tuple[Hashable, ...]:
+    """Return a column's levels: in their declared `order`, or else sorted."""
+    if order is not None:
+        return tuple(map(plain_label, order))
+    found = [label for label in set(labels) if not _is_gap(label)]
+    return tuple(sorted(found, key=lambda level: (isinstance(level, str), level)))
+
+
+def places_among(labels: list[Hashable], levels: tuple[Hashable, ...]) -> FloatArray:
+    """Return each label's place among `levels`: NaN if missing, and -1 if unknown."""
+    places = {plain_label(level): place for place, level in enumerate(levels)}
+    # A reader of files makes numbers of "1" and "2" where no "3+" is beside them.
+    numbers = {_read_cell(level)[1]: place for level, place in places.items()}
+    numbers.pop(np.nan, None)
+
+    def place(label: Hashable) -> float:
+        if label in places:
+            return places[label]
+        return np.nan if _is_gap(label) else numbers.get(_read_cell(label)[1], -1)
+
+    found = {label: place(label) for label in set(labels)}
+    return np.array([found[label] for label in labels], dtype=np.float64)
 
 
 def labels_of(column: Column) -> list[Hashable]:

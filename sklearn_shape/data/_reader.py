@@ -1,6 +1,6 @@
 """The one reader of tables: from any table to a matrix and its `Schema`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,9 +12,10 @@ from sklearn_shape.data._arrays import refuse_non_matrix, to_float
 from sklearn_shape.data._cells import (
     Cells,
     Kind,
+    find_levels,
+    holds_levels,
     labels_of,
-    looks_mistyped,
-    plain_label,
+    places_among,
     read_cells,
 )
 from sklearn_shape.data._columns import Column, holds_only_numbers, split_columns
@@ -62,11 +63,11 @@ def read_table(
     levels, clocks = {}, {}
     for j, column in enumerate(columns):
         cells = None if j in chosen else read_cells(column, name)
-        if cells is None or (by_type and _holds_levels(column, cells)):
+        if cells is None or (by_type and holds_levels(column, cells)):
             labels = labels_of(column)
             kinds.append("category" if column.order is None else "ordered")
-            levels[j] = _find_levels(labels, column.order)
-            matrix[:, j] = _places(labels, levels[j])
+            levels[j] = find_levels(labels, column.order)
+            matrix[:, j] = places_among(labels, levels[j])
         else:
             _refuse_text(column, cells, name, takes_levels=categorical is not None)
             kinds.append(cells.kind)
@@ -176,10 +177,6 @@ def _chosen_columns(value: Any, n_columns: int, names: list[str] | None) -> list
     return [find_column(entry, argument, n_columns, names) for entry in entries]
 
 
-def _holds_levels(column: Column, cells: Cells) -> bool:
-    return cells.is_text is not None and not looks_mistyped(column, cells)
-
-
 def _refuse_text(
     column: Column, cells: Cells, name: str, *, takes_levels: bool
 ) -> None:
@@ -198,24 +195,9 @@ def _refuse_text(
     )
 
 
-def _find_levels(
-    labels: list[Hashable], order: tuple[Hashable, ...] | None
-) -> tuple[Hashable, ...]:
-    if order is not None:
-        return tuple(map(plain_label, order))
-    found = set(labels) - {None}
-    return tuple(sorted(found, key=lambda level: (isinstance(level, str), level)))
-
-
-def _places(labels: list[Hashable], levels: tuple[Hashable, ...]) -> FloatArray:
-    places: dict[Hashable, float] = {plain_label(v): i for i, v in enumerate(levels)}
-    places[None] = np.nan
-    return np.array([places.get(label, -1) for label in labels], dtype=np.float64)
-
-
 def _read_levels(schema: Schema, j: int, column: Column, name: str) -> FloatArray:
     labels = labels_of(column)
-    codes = _places(labels, schema.levels[j])
+    codes = places_among(labels, schema.levels[j])
     if unseen := list(dict.fromkeys(labels[i] for i in np.flatnonzero(codes < 0))):
         found = (
             f"Column {column.name!r} of {name} has levels that fit did not see, "
@@ -245,7 +227,7 @@ def _read_numbers(schema: Schema, j: int, column: Column, name: str) -> FloatArr
             "one are taken as UTC. If they are local, give them their zone."
         )
     are_days = cells.kind == "number" and not (np.abs(cells.numbers) > _LAST_DAY).any()
-    if cells.kind != kind and not are_days:
+    if cells.kind != kind and not are_days and not np.isnan(cells.numbers).all():
         raise ValueError(
             f"{where} holds {cells.kind}s, but held {kind}s in fit. Convert it to "
             f"{kind}s, or fit again."

@@ -5,7 +5,7 @@ A date counts from the start of 1970 in UTC. One without a time zone is taken as
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -57,7 +57,7 @@ def as_time(cell: Any) -> np.datetime64 | np.timedelta64 | None:
 def clock_of(cells: Iterable[Any]) -> Clock:
     """Tell by which clock the dates among `cells` are given."""
     times = map(_as_python, cells)
-    offsets = {time.utcoffset() for time in times if isinstance(time, datetime)}
+    offsets = {cell.utcoffset() for cell in times if isinstance(cell, datetime)}
     return "local" if any(offsets) else "utc" if offsets - {None} else "naive"
 
 
@@ -67,4 +67,6 @@ def _as_python(cell: Any) -> Any:
             return datetime.fromisoformat(text)
         except ValueError:
             return None
+    if isinstance(cell, time):  # of day, which is the time since midnight
+        return datetime.combine(date.min, cell.replace(tzinfo=None)) - datetime.min
     return getattr(cell, "start_time", cell)  # a period of pandas

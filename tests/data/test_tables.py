@@ -172,8 +172,36 @@ def test_a_mistyped_cell_does_not_turn_its_column_into_categories(cells, first):
     assert read(table, categorical=["size"])[1].kinds == ("category",)
 
 
-def test_a_few_numbered_grades_are_categories():
-    assert read([["1"], ["2"], ["3+"]])[1].levels == {0: ("1", "2", "3+")}
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["1", "2", "3+"],
+        [f"{age}-{age + 4}" for age in range(10, 90, 5)],
+        ["1_1", "1_2"],
+        ["02134", "94110"],
+    ],
+)
+def test_grades_bands_and_codes_are_categories(levels):
+    assert read([[level] for level in levels])[1].levels == {0: tuple(levels)}
+
+
+def test_a_level_is_known_as_a_number_or_as_its_text():
+    assert read_like(read([["1"], ["2"], ["3+"]])[1], [[2.0]]).tolist() == [[1]]
+    assert read_like(read([[5], [7]], categorical=[0])[1], [["7"]]).tolist() == [[1]]
+
+
+def test_blank_text_and_a_column_of_gaps_are_missing():
+    numbers, schema = read([["x", 1], [" ", 2]])
+    assert_array_equal(numbers[:, 0], [0, np.nan])
+    assert np.isnan(read_like(schema, pd.DataFrame([["", pd.NaT]]))).all()
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_time_of_day_is_the_time_since_midnight(frame):
+    assert as_matrix(frame({"a": [dt.time(6), dt.time(18)]})).tolist() == [
+        [0.25],
+        [0.75],
+    ]
 
 
 @pytest.mark.parametrize(
