@@ -190,7 +190,7 @@ def test_every_method_in_the_demo_beats_its_plain_alternative(tmp_path, capsys):
     picture = tmp_path / "demo.png"
     demo.main(["--picture", str(picture)])
     _, *sections, closing = capsys.readouterr().out.split("\n\n")
-    assert len(sections) == 9
+    assert len(sections) == 12
     for section in sections:
         plain, *_, ours = (float(line.split()[0]) for line in section.splitlines()[2:])
         assert ours < plain, section

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sklearn_shape.demo._comparisons import COMPARISONS
+from sklearn_shape.demo import _decisions, _surfaces
 from sklearn_shape.demo._picture import save_picture
+
+COMPARISONS = [*_surfaces.COMPARISONS, *_decisions.COMPARISONS]
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -19,8 +21,7 @@ def main(arguments: list[str] | None = None) -> None:
     )
     picture = parser.parse_args(arguments).picture.resolve()
 
-    print("Errors against the known truth; smaller is better.")
-    print("The first run also compiles the solvers, which takes a few seconds each.")
+    print("Each method beside a plain one. In the first column, smaller is better.")
     rng = np.random.default_rng(0)
     for comparison in COMPARISONS:
         print(f"\n{comparison.title}", flush=True)

@@ -1,13 +1,14 @@
-"""One small experiment for each family of methods."""
+"""The comparisons of response surfaces."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm
-from sklearn.ensemble import HistGradientBoostingRegressor
+from scipy.special import expit
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+)
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
@@ -18,33 +19,17 @@ from sklearn_shape import (
     ConvexRegressor,
     DiGARRegressor,
     IsotonicGLS,
-    KnowledgeGradientPolicy,
-    PricingPolicy,
+    ShapeSplineClassifier,
     ShapeSplineRegressor,
     StochasticKrigingRegressor,
-    minimize_simulation,
 )
 from sklearn_shape._typing import FloatArray
+from sklearn_shape.demo._comparison import Comparison, Scores
 from sklearn_shape.simulation import (
-    LogisticMarket,
     MM1Queue,
     TransientMM1Queue,
     UniformQueue,
-    run_policy,
 )
-
-# An error, or an error and further figures.
-Scores = float | tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A trial gives the scores of the plain alternative, then ours, by their names."""
-
-    title: str
-    measure: str
-    trial: Callable[[np.random.Generator], Mapping[str, Scores]]
-    n_trials: int
 
 
 def _table(rng: np.random.Generator) -> dict[str, float]:
@@ -63,6 +48,24 @@ def _table(rng: np.random.Generator) -> dict[str, float]:
         "ShapeSplineRegressor": _rmse(
             np.array(model.fit(X, y).predict(new)), rent(new)
         ),
+    }
+
+
+def _risk(rng: np.random.Generator) -> dict[str, float]:
+    def chance(X: FloatArray) -> FloatArray:
+        debt, income, years = X.T
+        return expit(0.25 * debt**2 - 1.5 * np.log(income) - np.sqrt(years))
+
+    X, new = rng.uniform(0.2, 4, (2, 1000, 3))
+    defaults = rng.random(len(X)) < chance(X)
+    plain = HistGradientBoostingClassifier(monotonic_cst=[1, -1, -1], max_depth=2)
+    models = {
+        "monotone HistGradientBoostingClassifier": plain,
+        "ShapeSplineClassifier": ShapeSplineClassifier(increasing=[True, False, False]),
+    }
+    return {
+        name: _rmse(model.fit(X, defaults).predict_proba(new)[:, 1], chance(new))
+        for name, model in models.items()
     }
 
 
@@ -138,66 +141,6 @@ def _approximation(rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def _search(rng: np.random.Generator) -> dict[str, float]:
-    demands, box, budget = np.array([20.0, 45.0, 30.0]), (0, 100), 120
-
-    def cost(stock: FloatArray, rng: np.random.Generator) -> float:
-        left = stock - rng.normal(demands, 6)
-        return np.maximum(left, -3 * left).sum()
-
-    def mean_cost(stock: FloatArray) -> float:
-        scores = (stock - demands) / 6
-        return (
-            6 * (4 * (norm.pdf(scores) + scores * norm.cdf(scores)) - 3 * scores).sum()
-        )
-
-    result = minimize_simulation(
-        cost, [box] * 3, budget=budget, random_state=rng, progress=False
-    )
-    tries = rng.uniform(*box, (budget // 2, 3))
-    luckiest = min(tries, key=lambda stock: cost(stock, rng) + cost(stock, rng))
-    least = mean_cost(demands + 6 * norm.ppf(0.75))
-    return {
-        "random search": mean_cost(luckiest) - least,
-        "minimize_simulation": mean_cost(result.x) - least,
-    }
-
-
-def _selection(rng: np.random.Generator) -> dict[str, float]:
-    means, n_each = rng.normal(size=15), 8
-    policy = KnowledgeGradientPolicy(alternatives=np.arange(len(means)))
-    run_policy(
-        policy,
-        lambda x, rng: rng.normal(means[int(x[0])], 2),
-        budget=n_each * len(means),
-        random_state=rng,
-        progress=False,
-    )
-    evenly = rng.normal(means, 2, (n_each, len(means))).mean(axis=0).argmax()
-    return {
-        "equal runs for all": means.max() - means[evenly],
-        "KnowledgeGradientPolicy": means.max() - means[int(policy.recommend()[0, 0])],
-    }
-
-
-def _pricing(rng: np.random.Generator) -> dict[str, float]:
-    prices, cost, n_each, budget = np.arange(300.0, 501, 20), 280, 3, 60
-    market = LogisticMarket(intercept=0.06 * rng.uniform(340, 460), coef=(-0.06,))
-    policy = PricingPolicy(prices=prices, cost=cost)
-    history = run_policy(
-        policy, market, budget=budget, random_state=rng, progress=False
-    )
-
-    chances = market.true_mean(prices[:, None])
-    losses = ((prices - cost) * chances).max() - (prices - cost) * chances
-    winner = np.argmax((prices - cost) * rng.binomial(n_each, chances))
-    plain = n_each * losses.sum() + (budget - n_each * len(prices)) * losses[winner]
-    return {
-        "try each price, then keep the best": plain / budget,
-        "PricingPolicy": history.regret(market.true_mean)[-1] / budget,
-    }
-
-
 def _rmse(estimates: FloatArray, truth: FloatArray) -> float:
     return float(np.sqrt(np.mean((estimates - truth) ** 2)))
 
@@ -207,6 +150,12 @@ COMPARISONS = [
         "A table with known directions: 300 rents by area, distance and age",
         "RMSE at new rows",
         _table,
+        3,
+    ),
+    Comparison(
+        "Classes with known directions: 1,000 loans by debt, income and years in work",
+        "RMSE of the chance of a default",
+        _risk,
         3,
     ),
     Comparison(
@@ -238,23 +187,5 @@ COMPARISONS = [
         "RMSE of the mean wait",
         _approximation,
         50,
-    ),
-    Comparison(
-        "Find the cheapest stock of three products in 120 runs",
-        "Excess cost of the choice",
-        _search,
-        3,
-    ),
-    Comparison(
-        "Choose the best of 15 noisy alternatives in 120 runs",
-        "Shortfall of the choice",
-        _selection,
-        60,
-    ),
-    Comparison(
-        "Learn a price from 60 quotes",
-        "Profit lost per quote",
-        _pricing,
-        20,
     ),
 ]
