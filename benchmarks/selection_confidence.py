@@ -135,7 +135,7 @@ HARD = {
 
 
 def run(options: Options) -> Iterator[Table]:
-    n_seeds = 2 if options.quick else 1_000
+    n_seeds = 1 if options.quick else 1_000
     ours = {
         name: _study(partial(_eliminate, find_survivors), name, n_seeds)
         for name in CASES

@@ -78,10 +78,11 @@ def run(options: Options) -> Iterator[Table]:
         "PLUCKPolicy": PLUCKPolicy,
         "LinearLossPolicy": LinearLossPolicy,
     }
+    timed = list(policies.items())[: 1 if options.quick else None]
     yield Table(
         "Milliseconds for a step of ``run_policy``; any prior is the pilot's",
         ["Policy", *(f"K = {size:,}" for size in sizes), "Ratio"],
-        [[name, *_growth(make, sizes)] for name, make in policies.items()],
+        [[name, *_growth(make, sizes)] for name, make in timed],
     )
 
 
