@@ -18,10 +18,14 @@ import numpy as np
 from scipy.stats import gmean
 from sklearn.model_selection import KFold
 
-import sklearn_shape
 from benchmarks._harness import Table, measure
 from benchmarks._outcomes import HELD_OUT, QUANTILES
 from benchmarks.peers import ebm, linear_outcomes, monotone_boosting
+from sklearn_shape import (
+    ShapeSplineClassifier,
+    ShapeSplineQuantileRegressor,
+    ShapeSplineRegressor,
+)
 
 PEERS = {
     "Linear": (linear_outcomes.every_setting, linear_outcomes.GRID),
@@ -81,14 +85,12 @@ def _least_loss(predict, sample, n_folds, *grid):
 def _ours(sample, queries):
     X, y, increasing = sample.X, sample.y, sample.increasing
     if sample.kind == "class":
-        model = sklearn_shape.ShapeSplineClassifier(increasing=increasing)
+        model = ShapeSplineClassifier(increasing=increasing)
         return model.fit(X, y).predict_proba(queries)[None, :, 1]
     if sample.kind == "count":
-        model = sklearn_shape.ShapeSplineRegressor(
-            family="poisson", increasing=increasing
-        )
+        model = ShapeSplineRegressor(family="poisson", increasing=increasing)
         return model.fit(X, y, sample.exposure).predict(queries)[None]
-    model = sklearn_shape.ShapeSplineQuantileRegressor(
+    model = ShapeSplineQuantileRegressor(
         quantile=QUANTILES.tolist(), increasing=increasing
     )
     return model.fit(X, y).predict(queries)[None]

@@ -47,12 +47,11 @@ def view_of(effects: Sequence[Bunch]) -> tuple[float, float]:
     """Return the heights to show: the curves, and what else leaves them a third."""
     parts = [*effects, *(e.missing for e in effects if e.get("missing") is not None)]
     curves = np.concatenate([np.ravel(part.response) for part in parts])
-    others = [np.ravel(part.interval) for part in parts if part.interval is not None]
-    for effect in effects:
-        if effect.residuals is not None:
-            ranked = np.sort(effect.residuals[:, 1])
-            n_wild = len(ranked) // 100
-            others.append(ranked[n_wild : len(ranked) - n_wild])
+    # A band flares where the data end, and that says no more if it is seen whole.
+    others = [_trimmed(e.interval, 0.05) for e in parts if e.interval is not None]
+    others += [
+        _trimmed(e.residuals[:, 1], 0.01) for e in effects if e.residuals is not None
+    ]
     heights = np.concatenate([curves, *others])
     heights = heights[np.isfinite(heights)]
     low, high = heights.min(), heights.max()
@@ -112,6 +111,12 @@ def draw_panel(
     return lines[0], bands[0] if bands else None, scatter
 
 
+def _trimmed(heights: FloatArray, share: float) -> FloatArray:
+    ranked = np.sort(heights, axis=None)
+    n_cut = int(share * len(ranked))
+    return ranked[n_cut : len(ranked) - n_cut]
+
+
 def _one_curve(
     part: Bunch, curve: int, view: tuple[float, float]
 ) -> tuple[FloatArray, FloatArray | None]:
@@ -131,6 +136,8 @@ def _along_axis(ax: Any, grid: Any) -> FloatArray:
         ax.xaxis.set_major_formatter("{x:g} d")
         return grid / np.timedelta64(1, "D")
     if grid.dtype.kind != "M":
+        if len(grid) and grid[0] % 1 == grid[-1] % 1 == 0 and np.ptp(grid) > 5:
+            ax.locator_params(axis="x", integer=True)  # as for months or counts
         return grid
     dates = require("matplotlib.dates", extra="plot")
     ax.xaxis_date()

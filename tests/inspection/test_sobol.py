@@ -18,8 +18,8 @@ from sklearn_shape import (
     ShapeSplineRegressor,
     StochasticKrigingRegressor,
 )
-from sklearn_shape.data import Categorical, Integer, Real
 from sklearn_shape.inspection import sobol_indices
+from sklearn_shape.simulation import Categorical, Integer, Real
 
 CUBE = [(0, 1)] * 3
 RULES = ["fifo", "lifo", "edd"]
@@ -90,6 +90,7 @@ def test_intervals_agree_with_the_exact_indices_of_drawn_coefficients():
 @pytest.mark.parametrize(
     "model",
     [
+        ShapeSplineRegressor(),
         StochasticKrigingRegressor(kernel="gaussian"),
         GaussianProcessRegressor(alpha=0.01, optimizer=None),
         GridSearchCV(

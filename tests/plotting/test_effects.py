@@ -10,10 +10,15 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import BayesianRidge, LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_shape import ShapeSplineRegressor
+from sklearn_shape import (
+    ShapeSplineClassifier,
+    ShapeSplineQuantileRegressor,
+    ShapeSplineRegressor,
+)
 from sklearn_shape.data import read_like, read_table
 from sklearn_shape.plotting import EffectDisplay
 
@@ -199,3 +204,33 @@ def test_a_fit_that_cannot_give_a_band_is_drawn_without_one():
     model = make_pipeline(StandardScaler(), Unsure()).fit(X, Y)
     with pytest.warns(UserWarning, match="No bands are drawn.*Pass noise_variance"):
         assert EffectDisplay.from_estimator(model, X, [0]).bands_ == [None]
+
+
+def test_each_quantile_has_a_curve_and_a_band():
+    model = ShapeSplineQuantileRegressor(quantile=[0.1, 0.5, 0.9]).fit(X[:, 3:], Y)
+    display = EffectDisplay.from_estimator(model, X[:, 3:], y=Y)
+    effect = display.effects[0]
+    assert [line.get_label() for line in display.lines_[0]] == ["10%", "50%", "90%"]
+    curves = [line.get_ydata() for line in display.lines_[0]]
+    assert_allclose(np.transpose(curves), model.predict(effect.grid[:, None]))
+    assert len(display.bands_[0]) == 3
+    assert_allclose(effect.residuals[:, 1], Y, atol=0.01)
+
+
+def test_a_rate_shows_its_claims_over_its_exposure():
+    years, kinds = np.linspace(0.1, 2, 41), np.arange(41)[:, None] % 2
+    claims = np.random.default_rng(0).poisson(years * (1 + 2 * kinds[:, 0]))
+    model = ShapeSplineRegressor(family="poisson").fit(kinds, claims / years, years)
+    display = EffectDisplay.from_estimator(
+        model, kinds, y=claims / years, sample_weight=years
+    )
+    rates = np.bincount(kinds[:, 0], claims) / np.bincount(kinds[:, 0], years)
+    assert_allclose(display.effects[0].residuals[:, 1], rates)
+
+
+def test_a_search_over_classifiers_gets_the_band_of_its_best():
+    grid = {"interactions": [0]}
+    search = GridSearchCV(ShapeSplineClassifier(), grid, cv=2).fit(X[:, 3:], Y > 5)
+    effect = EffectDisplay.from_estimator(search, X[:, 3:]).effects[0]
+    expected = search.best_estimator_.predict_interval(effect.grid[:, None])
+    assert_allclose(effect.interval, expected)
