@@ -52,6 +52,7 @@ RESPONSES = {
 
 def run(options):
     shrink = 100 if options.quick else 1
+    at_scale = LARGE if options.quick else LARGE + LARGEST
     yield Table(
         "Against a peer",
         ["Problem", "n", "Ours (s)", "Peer", "Peer (s)", "Gap", "Speed-up"],
@@ -60,7 +61,7 @@ def run(options):
     yield Table(
         "At scale: ``fit``, then ``predict`` on as many new rows",
         ["Problem", "n", "fit (s)", "Growth", "predict (s)", "Growth", "GB"],
-        [_scale(name, size // shrink, *rest) for name, size, *rest in LARGE + LARGEST],
+        [_scale(name, size // shrink, *rest) for name, size, *rest in at_scale],
         "Growth is the time over that at a tenth of the size, which for the 3-D grid "
         "is 46³.",
     )
