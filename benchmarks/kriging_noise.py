@@ -4,8 +4,8 @@ Option (2 columns) is a call's payoff: skewed, and often zero in every run. Leve
 a cost with a rare flood, and has no gradient. Assembly (4) is as fast as its slowest
 station, so it is kinked. Fatigue (6) is a Weibull life, whose noise grows with its
 mean. Reservoir (3) pays for rare spills, and Harvest (2) has lognormal weather.
-Assembly, Reservoir and Harvest played no part in choosing the defaults. Fatigue set
-how far correlations are shrunk, and Option and Levee how runs that agree are treated.
+All six had a say in the defaults: Option, Levee and Fatigue set some constants, and a
+heuristic stays only if some problem, these included, is worse without it.
 
 A design is a Latin hypercube of 30 points. Errors are mean squared errors at 200 other
 points, and coverage is that of the 95% intervals there; both are averages over the

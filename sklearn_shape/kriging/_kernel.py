@@ -211,9 +211,10 @@ class _Block:
         def weighted(matrix: FloatArray) -> FloatArray:
             return matrix if weights is None else weights[self.rows] * matrix
 
-        v, g, cross = (
+        v = self._by_site(weighted(self.v))
+        g, cross = (
             None if matrix is None else self._by_site(weighted(matrix))
-            for matrix in (self.v, self.g, self.cross)
+            for matrix in (self.g, self.cross)
         )
 
         def along(terms: list[FloatArray]) -> list[FloatArray]:

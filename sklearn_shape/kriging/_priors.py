@@ -94,13 +94,16 @@ _NAMED = {
 # doc/methods/kriging.rst gives them, and the benchmarks kriging_* show what they do.
 _ADAPTIVE = {
     Kind.VARIANCE: (0.0, 1.5, 0.0),  # about y's own, within a factor of 20
-    Kind.LENGTH: (0.0, 0.7, 0.7),  # about the design's width, within a factor of 7
+    Kind.LENGTH: (np.log(0.85), 0.7, 0.7),  # about the design's width, to a factor of 7
     Kind.SLOPE: _NAMED[Kind.SLOPE],
     Kind.WARP: (0.0, 0.5, 0.5),  # one end stretched up to 4 times as much as the other
     Kind.QUADRATIC: (-1.0, 3.0, 0.0),  # anything from absent to dominant
     Kind.ROUGHNESS: (0.0, 3.0, 0.0),  # likewise
     Kind.NOISE: _NAMED[Kind.NOISE],
 }
+# Points lie farther apart in more columns, so that centre grows as this power of their
+# number. Without it, a sum of sines in five columns has a twentieth more error.
+_LENGTH_POWER = 0.3
 # The length scale that parts short from long, and how sharply. Without the gates, the
 # damped cosine and Friedman's function have 1.6 times the error.
 _GATE_LENGTH, _GATE_POWER = 0.2, 4.0
@@ -115,6 +118,8 @@ def choose_prior(settings: Settings, kinds: IntArray) -> Prior:
     table = _ADAPTIVE if settings.is_adaptive else _NAMED
     rows = [(*table[kind], *_BOUNDS[kind]) for kind in map(Kind, kinds)]
     centre, own, common, lower, upper = np.reshape(rows, (-1, 5)).T
+    if settings.is_adaptive:
+        centre[kinds == Kind.LENGTH] += _LENGTH_POWER * np.log(n_columns)
     covariance = np.diag(own**2) + common**2 * (kinds[:, None] == kinds)
     # A Gaussian kernel with long length scales is far too sure of itself, and needs
     # the rough part. With short ones it bends freely, and that part only blurs it.

@@ -25,6 +25,7 @@ _MIN_PARTICLES = 32  # Fewer collapse onto a few ancestors when they are resampl
 # The first half carry the draws to the posterior, and the rest mix them. With 14, the
 # intervals on Ishigami's function lose 0.02 of their coverage.
 _N_MOVES = 20
+_WIDENING = 1.2  # of q, since the posterior's tails are heavier than the mode suggests
 _ACCEPTANCE = 0.35  # what the step size adapts to: near the best for a random walk
 
 
@@ -39,7 +40,7 @@ def draw_positions(
     """Return draws of the free hyperparameters, one to a row."""
     rng = np.random.default_rng(0)
     mode, n_moves = optimum.trial.position, _N_MOVES
-    root = linalg.solve_triangular(
+    root = _WIDENING * linalg.solve_triangular(
         jittered_cholesky(optimum.curvature), np.eye(len(mode)), lower=True
     )
 
