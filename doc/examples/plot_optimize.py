@@ -1,40 +1,35 @@
 """
-Searching for the best stock
-============================
+The cheapest stock that gives the service
+=========================================
 
-Two products share a shelf of 70 places, and their demand is random. The search spreads
-its first runs over all that fits, and then closes in. The stray runs of later rounds
-are scouts, which look for a better valley. The dashed lines are the true optimum.
+Two products are stocked for a random demand, of which at most 5% may go unmet. The
+search spreads its first runs over both ranges, and then closes in along the limit. The
+stray runs of later rounds explore, and the last ones confirm that the limit holds.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import stats
-from scipy.optimize import LinearConstraint
 
 from sklearn_shape import minimize_simulation
 from sklearn_shape.plotting import SearchDisplay
+from sklearn_shape.simulation import Integer
 
-DEMAND = np.array([15, 40])
 
-
-def cost(stock, rng):
-    left = stock - rng.poisson(DEMAND)
-    return np.maximum(left, -3 * left).sum()
+def shop(x, rng):
+    demand = rng.poisson([15, 40], size=(7, 2))
+    short = np.maximum(demand - [x["tea"], x["coffee"]], 0)
+    return {"cost": 3 * x["tea"] + x["coffee"], "unmet": short.sum() / demand.sum()}
 
 
 result = minimize_simulation(
-    cost,
-    {"tea": (0, 70), "coffee": (0, 70)},
+    shop,
+    {"tea": Integer(0, 40), "coffee": Integer(0, 80)},
     budget=250,
-    integer=["tea", "coffee"],
-    constraints=LinearConstraint([1, 1], ub=70),
+    objective="cost",
+    outcome_constraints={"unmet": (None, 0.05)},
     random_state=0,
     progress=False,
 )
 display = SearchDisplay.from_result(result)
-display.axes_[0].set(ylabel="cost", yscale="symlog", ylim=(0, 300))
-# A lost sale costs three times a unit left over, and these stocks fit the shelf.
-for ax, best in zip(display.axes_[1:], stats.poisson.ppf(0.75, DEMAND), strict=True):
-    ax.axhline(best, color="k", linestyle="--", linewidth=1)
+display.axes_[1].set_ylim(-0.01, 0.25)
 plt.show()

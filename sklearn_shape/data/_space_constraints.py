@@ -88,7 +88,8 @@ class Polytope:
             integrality=np.r_[integer, np.zeros(n)],
             bounds=Bounds(0, np.r_[(self.high - self.low) / unit, np.full(n, np.inf)]),
             constraints=constraints,
-            options={"mip_rel_gap": 0.2},  # Near is enough.
+            # Near is enough. Where presolve goes wrong, HiGHS prints to the terminal.
+            options={"mip_rel_gap": 0.2, "presolve": False},
         )
         if result.x is None:
             return np.full(n, np.nan)

@@ -4,11 +4,11 @@
 ranges, on a kriging surrogate of each output. Read it in this order:
 
 1. `_criteria`, `_run_log` and `_region`: what is wanted, known and being simulated.
-2. `_search`: the move after each round, which calls on 3 to 5.
+2. `_search` plans each round. Its `_model` holds what the runs show, by 3 and 4.
 3. `_outliers` and `_hidden_constraints` screen the runs, `_surrogate` models them, and
    `_variance` gives their noise.
 4. `_merit` judges a point by those models, and `_argmin` finds the best.
-5. `_exploration` looks elsewhere.
+5. `_radius` sizes the next region, and `_exploration` looks elsewhere.
 6. `_trust_region` is the estimator, with `_outputs`, `_driver` and `_migration`.
 7. `_minimize` runs a simulator for it: `_procedure` spends the budget, `_confirmation`
    makes the final runs, and `_result` reports.

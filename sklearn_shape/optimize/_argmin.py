@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import SearchSpace, sample_space
 from sklearn_shape.optimize._merit import Assessment, Merit
 
 # These bound the work; more of it changes the answer by less than its own noise.
 _N_SAMPLES = 64
-_MAX_STEPS = 25
+_MAX_STEPS = 20
 _MAX_EXCHANGES = 200
 # As a share of each range, or of each output's scale. SLSQP aims this far inside a
 # limit, since it may end a little outside of what it aims for.
@@ -32,17 +32,20 @@ _PRECISION = 1e-4
 def find_minimum(
     merit: Merit, space: SearchSpace, known: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """Return the best point of `space`, in which the rows of `known` lie."""
-    sample = np.vstack([known, sample_space(space, _N_SAMPLES, rng, thorough=False)])
-    ranked = sample[merit.assess(sample).ranking]
-    # At the reference itself, the error of a difference has a kink.
-    start = ranked[np.any(ranked != merit.reference, axis=1).argmax()]
+    """Return the best point of `space`, in which the rows of `known` lie.
+
+    Its levels are those of one of them: a local surrogate knows nothing of others.
+    """
+    drawn = sample_space(space, _N_SAMPLES, rng, thorough=False)
+    levels = known[rng.integers(len(known), size=len(drawn))]
+    sample = np.vstack([known, np.where(space.categorical, levels, drawn)])
+    start = merit.best(sample)
     path = _descend(merit, space.holding(start, space.categorical), start)
-    if not space.integer.any():
-        return merit.best(np.vstack([ranked[0], space.feasible(path, thorough=False)]))
-    dither = rng.uniform(-0.5, 0.5, (_N_SAMPLES, len(start))) * space.integer
+    if not _ordered(space).any():
+        return merit.best(np.vstack([start, space.feasible(path, thorough=False)]))
+    dither = rng.uniform(-0.5, 0.5, (_N_SAMPLES, len(start))) * _ordered(space)
     rounded = space.feasible(path[-1] + dither, thorough=False)
-    best = merit.best(np.vstack([ranked[0], space.feasible(path[-1:]), rounded]))
+    best = merit.best(np.vstack([start, space.feasible(path[-1:]), rounded]))
     best = _step_whole_columns(merit, space, best, rng)
     path = _descend(merit, space.holding(best, space.integer), best)
     return merit.best(np.vstack([best, space.feasible(path, thorough=False)]))
@@ -145,15 +148,20 @@ def _shortfall(assessment: Assessment) -> FloatArray:
     return np.linalg.norm(np.minimum(assessment.margins - 100 * _PRECISION, 0), axis=1)
 
 
+def _ordered(space: SearchSpace) -> BoolArray:
+    """Mark the whole columns in which a step means something."""
+    return space.integer & space.is_free & ~space.categorical
+
+
 def _step_whole_columns(
     merit: Merit, space: SearchSpace, best: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    axes = np.eye(len(best))[space.integer & space.is_free & ~space.categorical]
+    axes = np.eye(len(best))[_ordered(space)]
     # A constraint or a limit may allow no step but an exchange between two columns.
     exchanges = (axes[:, None] - axes).reshape(-1, len(best))
     for _ in range(_MAX_STEPS):
         steps = np.vstack([axes, -axes, rng.permutation(exchanges)[:_MAX_EXCHANGES]])
-        moves = np.vstack([best, best + steps, other_levels(space, best)])
+        moves = np.vstack([best, best + steps])
         if space.integer.all():
             moves = moves[space.contains(moves)]
         better = merit.best(space.feasible(moves, thorough=False))
@@ -161,14 +169,3 @@ def _step_whole_columns(
             break
         best = better
     return best
-
-
-def other_levels(space: SearchSpace, point: FloatArray) -> FloatArray:
-    """Return the points that differ from `point` in the level of one category."""
-    changes = [
-        np.where(np.arange(len(point)) == column, level, point)
-        for column in np.flatnonzero(space.categorical)
-        for level in np.arange(space.low[column], space.high[column] + 1)
-        if level != point[column]
-    ]
-    return np.reshape(changes, (-1, len(point)))

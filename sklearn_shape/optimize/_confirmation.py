@@ -23,13 +23,14 @@ from sklearn_shape.optimize._search import Search
 from sklearn_shape.optimize._surrogate import Surrogate
 from sklearn_shape.optimize._variance import is_exact, run_variance
 
-_SHARE = 0.04  # of the budget, for an estimate alone
-_SHARE_FOR_LIMITS = 0.4
-_N_BATCHES = 4
+# Shares of the budget. The margin of a noisy limit falls only with the root of the
+# final runs, and is paid for in the answer, so it takes more than an estimate alone.
+_SHARE, _SHARE_FOR_LIMITS = 0.04, 0.35
+_N_BATCHES = 4  # each allows one move
 # The last runs show that the answer works, and give its exact outputs. Their noisy ones
 # can only veto it: counted in, they would undo half of all answers that just hold.
 _N_CHECKS = 2
-_VETO = 4.0  # standard deviations
+_VETO = 4.0  # standard deviations, which noise alone does not reach
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def count_final_runs(search: Search | None, budget: int, n_searched: int = 0) ->
     n_runs = max(math.isqrt(budget), int(_SHARE * budget))
     if search is None:
         return n_runs
-    if search.is_exact:
+    if search.model.is_exact:
         return _N_CHECKS
     if not _is_limit_in_doubt(search, n_runs):
         return n_runs
@@ -103,16 +104,31 @@ class Confirmation:
         search, n_done = self.search, len(self.runs.X)
         n_counted = n_done + n_left - _N_CHECKS
         if not self._has_checks(n_done + n_left):
-            return np.tile(search.best, (n_left, 1))
+            return self._at_one_point(n_left)
         size = min(math.ceil(n_counted / _N_BATCHES), n_left - _N_CHECKS)
         if n_done < _N_CHECKS:
-            point = search.step
+            point = search.model.step
         else:
             # The errors will shrink by this factor before the last move.
             shrinkage = min(n_done / n_counted, 1.0) ** 0.5
             merit = self._merit(self.runs, self.runs.X[-1])
-            point = search.optimum(replace(merit, safety=shrinkage * merit.safety))
+            point = search.model.optimum(
+                replace(merit, safety=shrinkage * merit.safety)
+            )
         return np.tile(point, (size if size > 0 else n_left, 1))
+
+    def _at_one_point(self, n_left: int) -> FloatArray:
+        """Return all runs at one point, once a single run there has met the limits."""
+        model, runs = self.search.model, self.runs
+        point = runs.X[-1] if len(runs.X) else model.best
+        is_checked = model.is_exact or not model.criteria.limits or n_left <= _N_CHECKS
+        if len(runs.X) and not is_checked and runs.n_tried < _N_BATCHES:
+            merit = self._merit(runs, point)
+            if not (is_checked := bool(merit.assess(point[None]).is_feasible[0])):
+                point = model.optimum(merit)
+        return np.tile(
+            point, (n_left if is_checked or runs.n_tried >= _N_BATCHES else 1, 1)
+        )
 
     def answer(self) -> Answer:
         """Return the last point if it stands, and else the best of the others."""
@@ -149,7 +165,7 @@ class Confirmation:
         return is_noisy and n_runs >= 3 * _N_CHECKS
 
     def _merit(self, counted: RunLog, reference: FloatArray) -> Merit:
-        merit = self.search.merit
+        merit = self.search.model.merit
         surrogates = {
             name: self._calibrate(surrogate, name, counted, reference)
             for name, surrogate in merit.surrogates.items()
@@ -194,11 +210,11 @@ class Confirmation:
         is_given = ~np.isnan(counted.outputs[name])
         if not is_given.any():
             return np.nan, np.nan
-        surrogate = self.search.merit.surrogates.get(name)
+        surrogate = self.search.model.merit.surrogates.get(name)
         if np.all(x == self.runs.X) or name not in self.search.log.outputs:
             surrogate = _Level()
         calibrated = self._calibrate(
-            surrogate or self.search.surrogate(name), name, counted, x
+            surrogate or self.search.model.surrogate(name), name, counted, x
         )
         mean, covariance = calibrated.predict(x[None])
         error = np.sqrt(max(covariance.item(), 0.0))
@@ -215,9 +231,9 @@ class _Level:
 
 def _is_limit_in_doubt(search: Search, n_runs: int) -> bool:
     """Tell whether `n_runs` might not settle on which side of a limit the centre is."""
-    criteria, x = search.criteria, search.step
+    criteria, x = search.criteria, search.model.step
     for name, _, bound in criteria.sides():
-        mean, covariance = search.merit.surrogates[name].predict(x[None])
+        mean, covariance = search.model.merit.surrogates[name].predict(x[None])
         noise = run_variance(search.space, search.log, criteria, name, x)
         error = np.sqrt(covariance.item() + noise / n_runs)
         if noise and abs(mean.item() - bound) < (criteria.safety + 2) * error:

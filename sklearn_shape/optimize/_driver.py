@@ -73,7 +73,7 @@ class RoundDriver(Driver):
         self.policy._learn(x[None][:0], {}, {}, None, x[None])
 
     def recommend(self) -> FloatArray:
-        """Return the centre, which stands within a round; at the end, the best point."""
+        """Return the centre, which stands within a round, or at last the best."""
         if self._is_last:
-            return self.policy._search.best[None]
+            return self.policy._search.model.best[None]
         return self.policy._current().region.centre[None]

@@ -9,13 +9,12 @@ import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import SearchSpace, sample_space
-from sklearn_shape.optimize._argmin import other_levels
 from sklearn_shape.optimize._hidden_constraints import HiddenConstraints
 from sklearn_shape.optimize._merit import Merit
 from sklearn_shape.optimize._region import REACH
 from sklearn_shape.optimize._surrogate import farthest
 
-_N_CANDIDATES = 200
+_N_CANDIDATES = 200  # bounds the work
 _BOUND = 2.0  # standard errors: the usual 95% interval
 _APART = 0.1  # in ranges; neighbours have the same bound, and would tell the same
 
@@ -42,10 +41,10 @@ def choose_distant(
     n_points: int,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Return up to `n_points` feasible points outside the region of `merit.reference`."""
+    """Return up to `n_points` points outside the region about `merit.reference`."""
     space, centre = hidden.space, merit.reference
     sample = sample_space(space, _N_CANDIDATES, rng, thorough=False)
-    points = space.feasible(np.vstack([other_levels(space, centre), sample]))
+    points = space.feasible(np.vstack([_other_levels(space, centre), sample]))
     points = points[_are_elsewhere(space, points, centre, radius)]
     if not len(points := points[hidden.are_clear(points, space.width)]):
         return points
@@ -57,6 +56,17 @@ def choose_distant(
             chosen.append(place)
     taken = space.embed(np.vstack([hidden.working, hidden.failing, points[chosen]]))
     return points[np.union1d(chosen, farthest(features, taken, n_points - len(chosen)))]
+
+
+def _other_levels(space: SearchSpace, point: FloatArray) -> FloatArray:
+    """Return the points that differ from `point` in the level of one category."""
+    changes = [
+        np.where(np.arange(len(point)) == column, level, point)
+        for column in np.flatnonzero(space.categorical)
+        for level in np.arange(space.low[column], space.high[column] + 1)
+        if level != point[column]
+    ]
+    return np.reshape(changes, (-1, len(point)))
 
 
 def _are_elsewhere(

@@ -94,12 +94,15 @@ class Merit:
         """Return the best of `points`, or the first of the best."""
         return points[self.assess(points).ranking[0]]
 
-    def lagrangian(self, points: FloatArray, noise) -> tuple[FloatArray, FloatArray]:
-        """Return how much worse each point is than the reference, and the error of that.
+    def lagrangian(
+        self, points: FloatArray, noise: Mapping[str, float]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return how much worse each point is than the reference, with its error.
 
         The points must surround the reference. A limit that some of them break is
         priced so that it offsets the cost among them as far as it can, which estimates
         its Lagrange multiplier. If the reference breaks limits, only those count.
+        No output's error is taken to exceed its `noise`.
         """
         means, errors, gap_errors = self._predict(points)
         gaps, weights = means[:, 1:] - means[:, :1], np.eye(len(means))[0]

@@ -108,15 +108,16 @@ def minimize_simulation(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        ``x`` is the best setting, and ``params`` the same by name. ``fun`` estimates the
-        objective's mean there, and ``fun ± 1.96 * fun_std`` is a 95% interval for it.
-        ``outputs`` and ``outputs_std`` give both for every output. ``feasible`` says
-        whether the limits hold with that `confidence`; if not, ``x`` is the nearest.
+        ``x`` is the best setting, and ``params`` the same by name. ``fun`` estimates
+        the objective's mean there, and ``fun ± 1.96 * fun_std`` is a 95% interval for
+        it. ``outputs`` and ``outputs_std`` give both for every output. ``feasible``
+        says whether the limits hold with that `confidence`; if not, ``x`` is the
+        nearest.
 
-        ``status`` is 0 for ``success``, 1 if the callback stopped the search, 2 if ``x``
-        is not feasible, 3 if the final runs failed, and 4 if the simulator stopped
-        working; ``message`` explains. ``nfev`` and ``nit`` count the runs and the
-        rounds. ``runs`` is an :class:`~sklearn_shape.simulation.Experiment` of all
+        ``status`` is 0 for ``success``, 1 if the callback stopped the search, 2 if
+        ``x`` is not feasible, 3 if the final runs failed, and 4 if the simulator
+        stopped working; ``message`` explains. ``nfev`` and ``nit`` count the runs and
+        the rounds. ``runs`` is an :class:`~sklearn_shape.simulation.Experiment` of all
         runs, and ``policy`` has learned all but the final ones. After round ``i`` the
         search had made ``path_nfev[i]`` runs, and stood at ``path[i]``.
 

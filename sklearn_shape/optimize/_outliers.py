@@ -18,11 +18,10 @@ from sklearn_shape.optimize._criteria import Criteria
 from sklearn_shape.optimize._hidden_constraints import always_hit
 from sklearn_shape.optimize._run_log import RunLog
 
-_GAP = 4.0  # times the range of the costs below it
+_GAP = 4.0  # times the range of the costs below it: more than a smooth cost leaves
 _MIN_POINTS_BELOW = 4  # and a third of all: a tight cluster alone is no gap
 _MAX_SPIKE_RATE = 0.15  # more common ones are the noise itself, and may be shared
 _SIGNIFICANCE = 0.02  # of the test that spikes depend on x
-_KNOT, _TRIGGER = 1.0, 3.0
 
 
 def screen(log: RunLog, near: RunLog, criteria: Criteria, space: SearchSpace) -> RunLog:
@@ -41,28 +40,44 @@ def screen(log: RunLog, near: RunLog, criteria: Criteria, space: SearchSpace) ->
     return log.take(~is_left_out).with_failures(log.X[is_penalty])
 
 
-def compress(log: RunLog, criteria: Criteria, name: str) -> tuple[RunLog, FloatArray]:
+def compress(space: SearchSpace, log: RunLog, criteria: Criteria, name: str) -> RunLog:
     """Pull in the points at which every run of an output is far on its bad side.
 
     Beyond a knot, which is never inside a limit, a point's best run is mapped by a
-    logarithm. Its other runs and its gradients follow the tangent there, so a rare bad
-    run keeps its whole weight in the point's mean. Also return each point's slope.
+    logarithm. Its other runs follow the tangent there, so a rare bad run keeps its
+    whole weight in the point's mean. As with Box and Cox's transformations, this is
+    done only if it makes a simple model more likely. An output with gradients stays as
+    it is: they fix its slopes near the centre, and must be checked against it.
     """
+    if name in log.gradients:
+        return log
     sides = [(side, bound) for key, side, bound in criteria.sides() if key == name]
-    output, slopes = log.outputs[name], np.ones(len(log.points))
+    output, log_jacobian = log.outputs[name], 0.0
     for side, bound in sides or [(criteria.sign, -criteria.sign * np.inf)]:
         y, least = side * output, np.full(len(log.points), np.inf)
         np.minimum.at(least, log.places, y)
-        scale = np.median(y) - y.min()
-        knot = max(np.median(y), side * bound) + _KNOT * scale
-        if scale and least.max() > knot + _TRIGGER * scale:
-            beyond = np.maximum(least - knot, 0.0)
-            slope, beyond = scale / (scale + beyond), beyond[log.places]
-            pulled = knot + scale * np.log1p(beyond / scale)
-            pulled += slope[log.places] * (y - knot - beyond)
-            output, slopes = side * np.where(beyond > 0, pulled, y), slopes * slope
-    gradients = {k: v * slopes[log.places, None] for k, v in log.gradients.items()}
-    return replace(log, outputs={name: output}, gradients=gradients), slopes
+        if scale := np.median(y) - y.min():
+            knot = max(np.median(y), side * bound) + scale
+            beyond = np.maximum(least - knot, 0.0)[log.places] / scale
+            pulled = scale * np.log1p(beyond) + (y - knot - scale * beyond) / (
+                1 + beyond
+            )
+            output = side * np.where(beyond > 0, knot + pulled, y)
+            log_jacobian -= np.log1p(beyond).mean()
+    if not log_jacobian:
+        return log
+    # The simple model is a quadratic without interactions.
+    features = space.embed(log.X)
+    features = (features - features.mean(axis=0)) / np.maximum(
+        features.std(axis=0), 1e-12
+    )
+    basis = np.c_[np.ones(len(features)), features, features**2]
+    both = np.c_[log.outputs[name], output]
+    residuals = both - basis @ np.linalg.lstsq(basis, both, rcond=None)[0]
+    before, after = np.linalg.norm(residuals, axis=0)
+    if after >= before * np.exp(log_jacobian):
+        return log
+    return replace(log, outputs={**log.outputs, name: output})
 
 
 def _find_gap(near: RunLog, criteria: Criteria) -> float:

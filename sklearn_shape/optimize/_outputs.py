@@ -37,9 +37,7 @@ def read_runs(
             f"objective is {objective!r}, so y must be a dict or a data frame that has "
             "an output of that name."
         )
-    outputs: Mapping[str, Any] = (
-        _columns(y) if is_named else {"y": y}
-    )
+    outputs: Mapping[str, Any] = _columns(y) if is_named else {"y": y}
     outputs = under_kept_name(outputs, criteria, objective)
     needed = criteria.among(outputs).names
     if not isinstance(gradients, Mapping):

@@ -85,7 +85,9 @@ class SearchProcedure(Procedure):
         self._teach(self._append(RunLog.empty(len(self.space.low)), results), labels)
         if len(self.search.log.X):
             search = self.search
-            self.path.append(search.step if search.criteria.limits else search.best)
+            self.path.append(
+                search.model.step if search.criteria.limits else search.model.best
+            )
             self.path_nfev.append(self.n_done)
             self._call_back()
 
@@ -122,12 +124,12 @@ class SearchProcedure(Procedure):
         if len(self.final.X):
             return Confirmation(self.search, self.final).answer()
         search, means, errors = self.search, {}, {}
-        for name, surrogate in search.merit.surrogates.items():
-            mean, covariance = surrogate.predict(search.best[None])
+        for name, surrogate in search.model.merit.surrogates.items():
+            mean, covariance = surrogate.predict(search.model.best[None])
             means[name], errors[name] = mean.item(), covariance.item() ** 0.5
         if self.final.n_tried:
             means = errors = dict.fromkeys(means, np.nan)
-        return Answer(search.best, means, errors, not search.criteria.limits)
+        return Answer(search.model.best, means, errors, not search.criteria.limits)
 
     def _plan(self, budget: int) -> int:
         """Return how many runs the rounds may still take, and settle `end` if none."""
@@ -180,7 +182,7 @@ class SearchProcedure(Procedure):
         x, search = self.path[-1], self.search
         outputs = {
             name: surrogate.predict(x[None])[0].item()
-            for name, surrogate in search.merit.surrogates.items()
+            for name, surrogate in search.model.merit.surrogates.items()
         }
         state = OptimizeResult(
             x=self.setting(x),

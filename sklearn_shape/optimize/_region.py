@@ -24,11 +24,12 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import SearchSpace, sample_space
 from sklearn_shape.optimize._hidden_constraints import HiddenConstraints
 
-REACH = 1.5  # the longest step, in radii
+REACH = 1.5  # the longest step, in radii: a little beyond the design
 MIN_REPLICATIONS = 2  # the fewest that show the noise
 _MAX_INITIAL_POINTS = 30  # in many columns, more would leave nothing for the steps
 _N_RETREATS = 3  # halvings of a step that ends where runs fail
-_POWER = 0.25
+# A corner goes at most this share of the way to a bound, where costs often soar. Only
+# a step, which the next round checks, reaches the bound itself.
 _TO_BOUND = 0.6
 
 
@@ -68,7 +69,7 @@ class Region:
     ) -> Region:
         """Plan a round over the whole space."""
         centre = space.feasible(space.middle[None])[0]
-        points = sample_space(space, count_initial_points(space) - 1, rng)
+        points = sample_space(space, _count_initial_points(space) - 1, rng)
         # The centre would fail again in a round that follows one without a success.
         points = space.feasible(np.vstack([points, centre]) if not start else points)
         radius = np.where(space.categorical, 1.0, space.width / 2)
@@ -95,7 +96,7 @@ class Region:
         return both[places], replications + (later >= 0) * self.n_distant_replications
 
 
-def count_initial_points(space: SearchSpace) -> int:
+def _count_initial_points(space: SearchSpace) -> int:
     """Return the size of the initial design: about three points for each effect."""
     n_effects = np.where(space.categorical, space.high - space.low, space.is_free).sum()
     n_levels = np.max(space.high * space.categorical) + 2  # so that each is tried
@@ -121,7 +122,8 @@ def corners(
         balanced = hadamard(1 << n_moving.bit_length())[:, 1:]
         signs = rng.permutation(balanced, axis=1)[:, :n_moving]
     # In many columns a corner of the whole region would lie far from the centre.
-    lengths = radius * rng.uniform(0.6, 1.0, len(centre)) / n_moving**_POWER
+    # Lengths that vary between rounds show each column's curvature.
+    lengths = radius * rng.uniform(0.6, 1.0, len(centre)) / n_moving**0.25
     steps = np.zeros((len(signs), len(centre)))
     steps[:, moves] = signs * rng.choice([-1, 1], n_moving)
     room = space.warp(np.where(steps > 0, space.high, space.low)) - space.warp(centre)

@@ -74,7 +74,7 @@ class RunLog:
         return np.where(np.abs(residuals) > _ROUNDING * np.abs(y), residuals, 0.0)
 
     def paired_noise(self, name: str) -> float:
-        """Return the error of a typical point's mean, without what its streams share."""
+        """Return the error of a typical point's mean, less what its streams share."""
         residuals = self.residuals(name)
         streams = np.unique(self.replication, return_inverse=True)[1]
         sizes = np.bincount(streams)
@@ -104,7 +104,7 @@ class RunLog:
         gradients: Mapping[str, FloatArray],
         replication: Any,
     ) -> RunLog:
-        """Append runs that have been validated. `replication` has labels, or is None."""
+        """Append validated runs. `replication` has their labels, or is None."""
         places = {label: place for place, label in enumerate(self.labels)}
         streams = np.full(len(X), -1)
         if replication is not None:

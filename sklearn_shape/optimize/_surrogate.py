@@ -13,16 +13,13 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import SearchSpace
 from sklearn_shape.kriging import StochasticKrigingRegressor
 from sklearn_shape.numerics import CACHE_ENTRIES, pieces
-from sklearn_shape.optimize._criteria import Criteria
-from sklearn_shape.optimize._outliers import compress
 from sklearn_shape.optimize._run_log import RunLog
 
 _MAX_ROWS = 420  # values and slopes; the cost of a fit grows with their cube
-_MIN_POINTS = 8
-_WINDOW = 2.0  # in radii of the region
-_PER_COLUMN = 3
-_N_DRAWS = 0
-_MODE = "evidence"
+_WINDOW = 2.0  # in radii: as far as the longest step and the design about its end
+# A fit takes at least this many points for each column, and a few more: about twice
+# the hyperparameters of its kernel.
+_PER_COLUMN, _MIN_POINTS = 6, 8
 _ROUNDING = 1e-10  # of an output's size: what a linear fit may miss it by
 
 
@@ -35,7 +32,11 @@ class Surrogate(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """Stochastic kriging in the coordinates of `SearchSpace.embed`."""
+    """Stochastic kriging in the coordinates of `SearchSpace.embed`.
+
+    `paired_noise` is the error of one point's mean in the later half of its runs,
+    without the part that the points share.
+    """
 
     space: SearchSpace
     model: StochasticKrigingRegressor
@@ -101,7 +102,7 @@ def fit_surrogate(
     # The error that a stream gives to all points cancels only as far as their noise is
     # taken to be alike. Variances from a few skewed runs would turn it into false dips.
     model = StochasticKrigingRegressor(
-        noise="pooled", n_starts=1, n_draws=_N_DRAWS, random_state=0
+        noise="pooled", n_starts=1, n_draws=0, random_state=0
     )
     with warnings.catch_warnings():
         # They speak of a fit that the user never made. A rough one still steers, and
@@ -111,35 +112,6 @@ def fit_surrogate(
     return Kriging(
         space, model, log.take(slice(-len(log.X) // 2, None)).paired_noise(name)
     )
-
-
-def fit_robustly(
-    space: SearchSpace, log: RunLog, criteria: Criteria, name: str, unseen: float
-) -> Surrogate:
-    """Model an output as it is, or with its tail compressed if that is more likely."""
-    compressed, slopes = compress(log, criteria, name)
-    if _MODE == "always":
-        return fit_surrogate(space, compressed, name, unseen)
-    plain = fit_surrogate(space, log, name, unseen)
-    if (
-        _MODE == "never"
-        or not isinstance(plain, Kriging)
-        or plain.contradicted
-        or slopes.min() == 1
-    ):
-        return plain
-    other = fit_surrogate(space, compressed, name, unseen)
-    if not isinstance(other, Kriging) or other.contradicted:
-        return plain
-    n_rows = np.ones(len(slopes))
-    if name in log.gradients:
-        n_rows[log.places] += np.isfinite(log.gradients[name]).sum(axis=1)
-    gain = (
-        other.model.log_likelihood_
-        + n_rows @ np.log(slopes)
-        - plain.model.log_likelihood_
-    )
-    return other if gain > 0 else plain
 
 
 def mean_and_std(
@@ -167,7 +139,7 @@ def runs_near(
 
 
 def runs_everywhere(space: SearchSpace, log: RunLog, ranking: IntArray) -> RunLog:
-    """Keep all points; of too many, the first of `ranking` and some that are far apart."""
+    """Keep all points; of too many, the first of `ranking` and some far apart."""
     if len(log.points) <= (capacity := _capacity(log)):
         return log
     best, features = ranking[: capacity // 2], space.embed(log.points)

@@ -41,8 +41,8 @@ class TrustRegionPolicy(ShapeEstimator):
     """Search ranges of a noisy simulator's inputs for the best mean output.
 
     The runs come in rounds. Each round simulates a few points about the best one so
-    far, and a kriging surrogate of each output moves and resizes that region. Some runs look
-    for a better region elsewhere. :func:`minimize_simulation` makes the runs for you.
+    far, and a kriging surrogate of each output moves and resizes that trust region.
+    Some runs explore elsewhere. :func:`minimize_simulation` makes the runs for you.
     Read more in :doc:`/methods/optimize`.
 
     Parameters
@@ -255,12 +255,12 @@ default=None
         """
         search = self._informed()
         self._warn_once(search.contradictions)
-        if not search.is_best_feasible:
+        if not search.model.is_best_feasible:
             warn(
                 "No setting is yet known to meet outcome_constraints with confidence "
                 f"{search.criteria.confidence:g}. This is the nearest; make more runs."
             )
-        return self._settings(search.space, search.best[None])
+        return self._settings(search.space, search.model.best[None])
 
     def predict(
         self, X: Any, return_std: bool = False, *, output: str | None = None
@@ -287,7 +287,8 @@ default=None
         search, points = self._informed(), self._check_rows(X)
         name = search.criteria.objective if output is None else output
         mean, std = mean_and_std(
-            search.surrogate(check_option(name, "output", search.log.outputs)), points
+            search.model.surrogate(check_option(name, "output", search.log.outputs)),
+            points,
         )
         return (mean, std) if check_flag(return_std, "return_std") else mean
 

@@ -8,7 +8,7 @@ from sklearn_shape.data import SearchSpace
 from sklearn_shape.optimize._criteria import Criteria
 from sklearn_shape.optimize._run_log import RunLog
 
-_NEARBY = 0.25  # the share of all runs that is pooled
+_NEARBY = 0.25  # the share of all runs that is pooled: about the last round
 
 
 def is_exact(log: RunLog, criteria: Criteria, name: str) -> bool:
@@ -44,7 +44,7 @@ def run_variance(
 
 
 def _is_unmet_event(log: RunLog, criteria: Criteria, name: str) -> bool:
-    """Tell whether an output was always 0 or always 1, and is limited as a chance is."""
-    y = log.outputs[name]
+    """Tell whether an output is 0 or 1, is limited as a chance, and never varied."""
     is_chance = any(0 < bound < 1 for bound in criteria.limits.get(name, ()))
-    return bool(is_chance and y[0] in (0, 1) and not np.ptp(y))
+    is_flag = is_chance and np.isin(log.outputs[name], (0, 1)).all()
+    return bool(is_flag and not log.residuals(name).any())

@@ -1,31 +1,52 @@
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.optimize import LinearConstraint, minimize
 
 from sklearn_shape.data import SearchSpace
 from sklearn_shape.optimize._argmin import find_minimum
-from sklearn_shape.optimize._surrogate import Surrogate
+from sklearn_shape.optimize._criteria import Criteria
+from sklearn_shape.optimize._merit import Merit
+
+
+class Exact:
+    """A surrogate without error."""
+
+    def __init__(self, mean, std=0.0):
+        self.mean, self.std = mean, std
+
+    def predict(self, X):
+        return self.mean(X), np.full((len(X), len(X)), self.std**2)
 
 
 def convex(seed, n_features):
-    """Return an exact surface that is smooth and convex, but no quadratic."""
+    """Return a surface that is smooth and convex, but no quadratic."""
     rng = np.random.default_rng(seed)
     root = np.eye(n_features) + 0.2 * rng.normal(size=(n_features, n_features))
     centre = rng.uniform(-1, 7, n_features)
-    model = SimpleNamespace(
-        predict=lambda X: np.cosh((X - centre) @ root / 4).sum(axis=1),
-        predict_gradient=lambda X: np.sinh((X - centre) @ root / 4) @ root.T / 4,
+    return Exact(lambda X: np.cosh((X - centre) @ root / 4).sum(axis=1))
+
+
+def solve(surrogate, space, **limited):
+    """Find the least point at which each of `limited` is at most 0, at 95%."""
+    start, surrogates = space.feasible(space.middle[None]), {"y": surrogate, **limited}
+    criteria = Criteria.of("y", dict.fromkeys(limited, (None, 0)), 0.95, False)
+    scales = dict.fromkeys(surrogates, 1.0)
+    merit = Merit(criteria, surrogates, scales, start[0], safety=criteria.safety)
+    return find_minimum(merit, space, start, np.random.default_rng(0))
+
+
+def test_limits_hold_together_with_the_confidence():
+    found = solve(
+        Exact(lambda X: X.sum(axis=1)),
+        SearchSpace.of([(0.1, 3)] * 2),
+        a=Exact(lambda X: 0.5 / X[:, 0] - 0.25, 0.02),
+        b=Exact(lambda X: 0.5 / X[:, 1] - 0.25, 0.02),
     )
-    return Surrogate(model, None)
-
-
-def solve(surrogate, space):
-    start = space.feasible(space.middle[None])
-    return find_minimum(surrogate, space, start, np.random.default_rng(0))
+    assert_allclose(found, 0.5 / (0.25 - 0.02 * stats.norm.ppf(0.95**0.5)), atol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,22 +5,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from scipy.optimize import LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint
 
-from sklearn_shape import GradientContradictionWarning
-from sklearn_shape.optimize import minimize_simulation
+from sklearn_shape import GradientContradictionWarning, TrustRegionPolicy
 from sklearn_shape.simulation import FailedRunWarning
+from tests.optimize._searches import search, valley
 from tests.simulation import _jobs
 from tests.simulation._jobs import posix_only
-
-
-def search(simulator, bounds=((0, 1),), budget=40, **options):
-    options = {"random_state": 0, "progress": False, **options}
-    return minimize_simulation(simulator, bounds, budget=budget, **options)
-
-
-def valley(x, rng):
-    return np.sum((x - 0.3) ** 2) + rng.normal(0, 0.01)
 
 
 def job(simulator, **options):
@@ -62,11 +53,16 @@ def test_the_value_comes_from_new_streams_that_did_not_choose_the_point():
     assert 1.96 * result.fun_std >= stats.t.ppf(0.975, 4) * stats.sem(final)
 
 
+def first_round():
+    """Return the length of the first round in one column."""
+    return len(TrustRegionPolicy(bounds=[(0, 1)]).suggest())
+
+
 def test_final_runs_that_agree_by_chance_do_not_claim_to_be_exact():
-    calls = iter(range(99))
-    result = search(lambda x, rng: float(next(calls) < 6), budget=15)
+    calls, n_first = iter(range(99)), first_round()
+    result = search(lambda x, rng: float(next(calls) < n_first / 2), budget=n_first + 3)
     assert result.fun == 0
-    assert result.fun_std > 0.2
+    assert 0.2 < result.fun_std < 1
 
 
 @pytest.mark.parametrize("budget", [4, 5, 13, 23])
@@ -108,8 +104,35 @@ def test_a_space_of_few_points_is_searched(bounds, integer, expected):
     assert search(valley, bounds, integer=integer).x.tolist() == expected
 
 
-def test_a_start_at_the_centre_leaves_the_opening_whole():
-    assert len(np.unique(search(valley, budget=15, x0=[0.5]).runs.X[:12])) == 6
+def test_a_start_at_the_centre_leaves_the_initial_design_whole():
+    n_first = first_round()
+    with_start, without = (
+        search(valley, budget=n_first + 3, x0=x) for x in ([0.5], None)
+    )
+    assert_array_equal(with_start.runs.X[:n_first], without.runs.X[:n_first])
+
+
+def test_scipys_bounds_and_mask_stand_for_every_column_of_the_start():
+    result = search(valley, Bounds(0, 5), 8, x0=[1, 2.5, 3], integer=[1, 0, 0])
+    assert (result.runs.X.round() == result.runs.X).all(axis=0).tolist() == [1, 0, 0]
+
+
+def test_a_maximum_is_found_and_reported_with_its_sign():
+    result = search(lambda x, rng: 5 - valley(x, rng), maximize=True)
+    assert_allclose([*result.x, result.fun], [0.3, 5], atol=0.03)
+
+
+@pytest.mark.parametrize("returned", ["cheap", {"cost": 1.0, "late": 0.0}])
+def test_a_malformed_return_stops_the_search_after_one_run(returned):
+    calls = []
+    with pytest.raises(ValueError, match="cheap|objective"):
+        search(lambda x, rng: calls.append(x) or returned, budget=500)
+    assert len(calls) == 1
+
+
+def test_a_tuple_is_a_gradient_and_the_result_says_so():
+    result = search(lambda x, rng: (valley(x, rng), 2 * x[0] - 0.6), budget=15)
+    assert "Gradients of 'y' were used" in result.message
 
 
 def test_a_level_simulator_without_noise_is_reported_exactly():
@@ -149,15 +172,15 @@ def test_failures_cost_their_budget_and_steer_the_search_away():
 
 
 def test_a_first_round_without_a_success_is_followed_by_other_points():
-    calls = []
+    calls, n_first = [], first_round()
 
     def late(x, rng):
         calls.append(x[0])
-        return valley(x, rng) if len(calls) > 12 else np.nan
+        return valley(x, rng) if len(calls) > n_first else np.nan
 
     with pytest.warns(FailedRunWarning):
         assert search(late, budget=30).success
-    assert not set(calls[:12]) & set(calls[12:25])
+    assert not set(calls[:n_first]) & set(calls[n_first : 2 * n_first])
 
 
 def test_a_simulator_that_always_fails_raises_with_its_error():
@@ -166,9 +189,12 @@ def test_a_simulator_that_always_fails_raises_with_its_error():
 
 
 def test_failed_final_runs_leave_the_point_without_a_value():
-    calls = iter(range(99))
+    calls, n_first = iter(range(99)), first_round()
     with pytest.warns(FailedRunWarning):
-        result = search(lambda x, r: x[0] if next(calls) < 12 else np.nan, budget=15)
+        result = search(
+            lambda x, rng: valley(x, rng) if next(calls) < n_first else np.nan,
+            budget=n_first + 3,
+        )
     assert not result.success
     assert np.isnan(result.fun)
 
@@ -183,6 +209,7 @@ def test_a_callback_sees_each_round_and_can_stop_the_search():
 
     result = search(valley, budget=100, callback=callback)
     assert_array_equal([state.x for state in seen], result.path)
+    assert seen[-1].fun == pytest.approx(0, abs=0.03)
     assert [state.nfev for state in seen] == result.path_nfev.tolist()
     assert result.nfev == seen[-1].nfev + 10
     assert not result.success

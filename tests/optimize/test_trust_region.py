@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn_shape import load_policy, save_policy
 from sklearn_shape.optimize import TrustRegionPolicy
 from sklearn_shape.optimize._hidden_constraints import HiddenConstraints
-from sklearn_shape.simulation import run_policy
+from sklearn_shape.simulation import Categorical, Integer, Real, run_policy
 
 BOUNDS = [(0, 4), (-1, 1)]
 
@@ -27,20 +27,22 @@ def opened(**parameters):
 def test_a_batch_repeats_no_point_before_it_has_had_all():
     policy = TrustRegionPolicy(bounds=BOUNDS)
     X = policy.suggest()
-    assert_array_equal(X[:8], X[8:])
-    assert len(np.unique(X, axis=0)) == 8
-    assert_array_equal(policy.suggest(40), np.tile(X[:8], (5, 1)))
+    first, second = np.split(X, 2)
+    assert_array_equal(first, second)
+    assert len(np.unique(X, axis=0)) == len(first)
+    assert_array_equal(policy.suggest(5 * len(first)), np.tile(first, (5, 1)))
     policy.partial_fit(X[:3], hill(X[:3]))
     assert_array_equal(policy.suggest(), X[3:])
 
 
 def test_the_way_that_runs_are_handed_in_does_not_matter():
     whole = TrustRegionPolicy(bounds=BOUNDS, random_state=0)
-    X, labels = whole.suggest(), np.repeat(["monday", "tuesday"], 8)
-    y = hill(X) + np.repeat([1.0, -1.0], 8) * (1 + 0.1 * X[:, 0])
+    X = whole.suggest()
+    labels = np.repeat(["monday", "tuesday"], len(X) // 2)
+    y = hill(X) + np.where(labels == "monday", 1, -1) * (1 + 0.1 * X[:, 0])
     whole.fit(X, y, replication=labels)
     parts = TrustRegionPolicy(bounds=BOUNDS, random_state=0)
-    for rows in np.split(np.arange(16), [1, 5, 11]):
+    for rows in np.split(np.arange(len(X)), [1, 5, 11]):
         parts.partial_fit(X[rows], y[rows], replication=labels[rows])
     assert_array_equal(parts.suggest(), whole.suggest())
 
@@ -90,9 +92,10 @@ def test_old_runs_outside_the_bounds_inform_but_are_not_suggested():
     assert 1 <= policy.suggest().min() < policy.suggest().max() <= 4
 
 
-def test_many_old_runs_of_one_point_do_not_replace_the_opening():
+def test_many_old_runs_of_one_point_do_not_replace_the_initial_design():
     policy = TrustRegionPolicy(bounds=BOUNDS).fit(np.ones((50, 2)), np.arange(50) % 3)
-    assert len(np.unique(policy.suggest(), axis=0)) == 8
+    fresh = TrustRegionPolicy(bounds=BOUNDS).suggest()
+    assert len(np.unique(policy.suggest(), axis=0)) == len(np.unique(fresh, axis=0))
 
 
 def test_without_bounds_the_range_grows_with_the_runs():
@@ -102,14 +105,13 @@ def test_without_bounds_the_range_grows_with_the_runs():
     assert 2.5 < X.max() <= 3
 
 
-def test_a_round_without_a_step_shrinks_the_region():
-    policy = TrustRegionPolicy(bounds=[(0, 10)], random_state=0)
-    widths = []
+def test_the_region_shrinks_as_the_runs_rule_points_out():
+    policy, rng = opened(), np.random.default_rng(1)
+    first = np.ptp(policy.region_, axis=1)
     for _ in range(3):
         X = policy.suggest()
-        policy.partial_fit(X, np.zeros(len(X)))  # No point is ever ruled out.
-        widths.append(np.ptp(policy.region_))
-    assert widths[2] < 0.9 * widths[1]
+        policy.partial_fit(X, rng.normal(hill(X), 0.01))
+    assert (np.ptp(policy.region_, axis=1) < first / 2).all()
 
 
 def test_a_plainly_better_point_elsewhere_takes_the_region_there():
@@ -170,6 +172,61 @@ def test_a_saved_policy_goes_on_as_it_would_without_a_seed(tmp_path):
         save_policy(policy, tmp_path / "policy.json")
         loaded = load_policy(tmp_path / "policy.json")
         assert_array_equal(loaded.suggest(), policy.suggest())
+
+
+KINDS = {"rule": Categorical(["a", "b"]), "crew": Integer(1, 9), "rate": Real(0, 1)}
+LIMITED = {
+    "bounds": KINDS,
+    "objective": "cost",
+    "outcome_constraints": {"late": (None, 0.3)},
+    "maximize": False,
+    "random_state": 0,
+}
+
+
+def crew(x, rng):
+    cost = x["crew"] + (x["rule"] == "a") + (x["rate"] - 0.5) ** 2
+    return {"cost": cost, "late": rng.normal(1 / x["crew"], 0.005)}
+
+
+def test_runs_made_elsewhere_come_back_as_frames(tmp_path):
+    policy, seeds = TrustRegionPolicy(**LIMITED), []
+    for _ in range(3):
+        X = policy.suggest_frame()
+        assert list(X) == [*KINDS, "replication"]
+        seeds.append(X.pop("replication"))
+        assert X.to_dict("records") == policy.suggest()
+        runs = map(crew, policy.suggest(), map(np.random.default_rng, seeds[-1]))
+        policy.partial_fit(X, pd.DataFrame(runs), replication=seeds[-1])
+        save_policy(policy, tmp_path / "policy.json")
+        policy = load_policy(tmp_path / "policy.json")
+    assert seeds[0].nunique() == 2
+    assert not set(seeds[0]) & set(seeds[1])
+    (best,) = policy.recommend()
+    assert (best["rule"], best["crew"]) == ("b", 4)
+    assert policy.predict([best], output="late") == pytest.approx(0.25, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        ([1.0], "y must be a dict or a data frame"),
+        ({"cost": [1.0]}, r"y lacks the outputs \['late'\]"),
+        ({"cost": [1.0], "late": [np.nan]}, r"y\['late'\] contains NaN"),
+    ],
+)
+def test_outputs_that_do_not_serve_are_named(y, message):
+    policy = TrustRegionPolicy(**LIMITED)
+    with pytest.raises(ValueError, match=message):
+        policy.fit(policy.suggest(1), y)
+
+
+def test_run_policy_gives_dicts_and_shares_the_random_numbers_of_a_round():
+    policy = TrustRegionPolicy(**LIMITED)
+    budget = len(policy.suggest())
+    history = run_policy(policy, crew, budget=budget, random_state=0, progress=False)
+    assert {row[0] for row in history.X} == {"a", "b"}
+    assert len(policy._search.log.labels) == 2
 
 
 def test_run_policy_ends_at_the_recommendation():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_shape.optimize import minimize_simulation
 from sklearn_shape.plotting._search import SearchDisplay
-from sklearn_shape.simulation import FailedRunWarning
+from sklearn_shape.simulation import Categorical, FailedRunWarning, Real
 
 NAMES = ["cost in $ per $1k", r"$\nonsense$"]
 
@@ -49,6 +49,27 @@ def test_chosen_inputs_go_on_the_given_axes(result):
         display = SearchDisplay.from_result(result, features=features, ax=axes)
         assert display.lines_[0].axes is axes[1]
         assert display.lines_[0].get_ydata()[-1] == result.x[1]
+
+
+def test_limits_levels_and_logarithms_are_shown():
+    result = minimize_simulation(
+        lambda x, rng: {"cost": x["rate"], "late": rng.normal(1 / x["rate"], 0.01)},
+        {"rate": Real(1, 100, log=True), "rule": Categorical(["a", "b"])},
+        budget=30,
+        objective="cost",
+        outcome_constraints={"late": (None, 0.2)},
+        random_state=0,
+    )
+    display = SearchDisplay.from_result(result)
+    _, late, rate, rule = display.axes_
+    assert [ax.get_ylabel() for ax in display.axes_] == ["cost", "late", "rate", "rule"]
+    assert list(display.limits_["late"][0].get_ydata()) == [0.2, 0.2]
+    assert_array_equal(
+        late.collections[0].get_offsets()[:, 1], result.runs.outputs["late"]
+    )
+    assert rate.get_yscale() == "log"
+    last = rule.get_yticklabels()[int(display.lines_[1].get_ydata()[-1])]
+    assert last.get_text() == result.x["rule"]
 
 
 def test_bad_arguments_are_named(result):
