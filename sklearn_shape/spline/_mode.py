@@ -29,7 +29,8 @@ from sklearn_shape.spline._shape import Shape, constrained_mode
 
 # The fit has converged if a further step would move it by less than either of these.
 TOLERANCE = 1e-3  # in y's standardised units, for exact data
-_TOLERANCE_IN_ERRORS = 0.05  # in its own standard errors
+_TOLERANCE_IN_ERRORS = 0.1  # in its own standard errors, which adds 1% to its variance
+_EXACT_GAP = 1e-9
 _MAX_STEPS = 30
 
 
@@ -65,11 +66,15 @@ def find_mode(
         equations = _equations(terms, sample, moved, report)
         return Posterior(prior, equations, state.variances)
 
-    error = 0.0
+    # One program gives the exact mode of a linear model. For the others it is a step,
+    # and need be no more exact than the last step leaves the fit.
+    is_linear = state.link.is_linear and not state.family.is_parametric
+    gap = _EXACT_GAP if is_linear else _TOLERANCE_IN_ERRORS**2
+    error, solution = 0.0, None
     for _ in range(_MAX_STEPS):
-        solution = constrained_mode(shape, posterior)
+        solution = constrained_mode(shape, posterior, gap, solution)
         report("shape")
-        if state.link.is_linear and not state.family.is_parametric:
+        if is_linear:
             break
         step = solution.coefficients - point
         share = state.link.trusted_share(
@@ -89,6 +94,7 @@ def find_mode(
             step *= foreseen / found
             following = linearized(point + step)
         point, posterior = point + step, following
+    assert solution is not None
     state = replace(state, coefficients=solution.coefficients)
     return Mode(terms, state, posterior, max(solution.residual, error))
 

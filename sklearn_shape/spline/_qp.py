@@ -27,13 +27,11 @@ from scipy import linalg, sparse
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import jittered_cholesky
 
-_OPTIONS = {
-    "show_progress": False,
-    "abstol": 1e-9,
-    "reltol": 1e-9,
-    "feastol": 1e-7,
-    "maxiters": 80,
-}
+_MAX_ITERATIONS = 80
+# A warm start is moved this far inside the inequalities, and a cold one gets multipliers
+# of this sum. With them the public tables take about 8 and 16 iterations, not 21.
+_WARM_SLACK = 0.01
+_COLD_MULTIPLIERS = 300.0
 
 
 @dataclass(frozen=True)
@@ -46,13 +44,25 @@ class Minima:
     offsets: FloatArray  # (n_constraints, n_corners): their values at w = 0
 
 
+@dataclass(frozen=True)
+class Iterate:
+    """Where the interior-point method stopped."""
+
+    variables: FloatArray  # w, and then each t
+    slacks: FloatArray
+    multipliers: FloatArray
+    gap: float  # over one plus the objective; 0 if it is within the tolerance
+
+
 def solve_program(
     precision: FloatArray,
     own: FloatArray,
     offsets: FloatArray,
     minima: Sequence[Minima],
-) -> tuple[FloatArray, float]:
-    """Return the optimal w, and its duality gap over one plus its objective.
+    tolerance: float,
+    start: Iterate | None = None,
+) -> Iterate:
+    """Solve to a duality gap of `tolerance`, from the end of a like program if given.
 
     The constraints should be scaled so that a violation of 1 costs about 1.
     """
@@ -64,7 +74,7 @@ def solve_program(
     sums = offsets.copy()
     for block in minima:
         sums[block.constraints] += block.offsets.min(axis=1)
-    # The first step is taken with weights of 1, so the numbers should be near that.
+    # The start has slacks of 1, so the numbers should be near that.
     unit = max(1.0, -sums.min())
     transposed = forms.T.tocsr()
 
@@ -88,16 +98,30 @@ def solve_program(
 
         return step
 
+    count = len(limits)
+    x, slacks = np.zeros(forms.shape[1]), np.ones(count)
+    multipliers = np.full(count, _COLD_MULTIPLIERS / count)
+    if start is not None:
+        x, slacks = start.variables / unit, np.maximum(start.slacks / unit, _WARM_SLACK)
+        multipliers = np.maximum(start.multipliers / unit, 1 / count / slacks)
     found = cvxopt.solvers.coneqp(
         objective,
         cvxopt.matrix(np.zeros(forms.shape[1])),
         constraints,
         cvxopt.matrix(limits / unit),
+        initvals=dict(zip("xsz", map(cvxopt.matrix, [x, slacks, multipliers]), strict=True)),
         kktsolver=factor,
-        options=_OPTIONS | {"abstol": _OPTIONS["abstol"] / unit},
+        options={
+            "show_progress": False,
+            "abstol": tolerance / unit,
+            "reltol": 1e-9,
+            "feastol": max(tolerance / 1000, 1e-7),
+            "maxiters": _MAX_ITERATIONS,
+        },
     )
     gap = found["gap"] / (unit**-2 + found["primal objective"])
-    return unit * _view(found["x"])[:size], float(gap)
+    x, slacks, multipliers = (unit * _view(found[key]) for key in "xsz")
+    return Iterate(x, slacks, multipliers, 0.0 if found["status"] == "optimal" else gap)
 
 
 def _view(vector: Any) -> FloatArray:
@@ -165,6 +189,8 @@ class _System:
             (np.concatenate(entries), *self.pattern), (len(totals), len(matrix))
         )
 
+        transposed = means.T
+
         def by_constraint(values: FloatArray) -> FloatArray:
             return np.bincount(self.owners, values, len(sums)).astype(np.float64)
 
@@ -174,9 +200,9 @@ class _System:
         factor = jittered_cholesky(matrix)
 
         def solve(right: FloatArray) -> FloatArray:
-            on_w, on_t = np.split(right, [len(factor)])
+            on_w, on_t = right[: len(factor)], right[len(factor) :]
             offsets = by_constraint(on_t / totals)
-            reduced = on_w + means.T @ on_t - (schur_weights * offsets) @ sums
+            reduced = on_w + transposed @ on_t - (schur_weights * offsets) @ sums
             w = linalg.cho_solve((factor, True), reduced, check_finite=False)
             multipliers = schur_weights * (sums @ w + offsets)
             return np.append(w, means @ w + (on_t - multipliers[self.owners]) / totals)

@@ -14,20 +14,20 @@ added back to the column's own coefficients, so the shape holds to rounding in a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sklearn_shape._state import stored
-from sklearn_shape._typing import FloatArray, IntArray
+from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.spline._basis import Basis
 from sklearn_shape.spline._evidence import Posterior
 from sklearn_shape.spline._link import Link
-from sklearn_shape.spline._qp import Minima, solve_program
+from sklearn_shape.spline._qp import Iterate, Minima, solve_program
 
 # A condition that holds by this many standard deviations is left out of the program,
 # and only checked afterwards.
-_SAFE_SLACK = 1.0
+_SAFE_SLACK = 2.0
 
 
 @stored("spline.shape")
@@ -45,10 +45,18 @@ class Solution:
 
     coefficients: FloatArray
     residual: float  # the relative duality gap, or the change that restored the shape
+    # For the next program: each column's conditions that were in this, and its end.
+    is_working: dict[int, BoolArray] = field(default_factory=dict)
+    iterate: Iterate | None = None
 
 
-def constrained_mode(shape: Shape, posterior: Posterior) -> Solution:
-    """Return the most probable of the coefficients that have the shape."""
+def constrained_mode(
+    shape: Shape, posterior: Posterior, tolerance: float, earlier: Solution | None = None
+) -> Solution:
+    """Return the most probable of the coefficients that have the shape.
+
+    `tolerance` is in the log posterior. `earlier` solves a like problem.
+    """
     basis, mean = posterior.prior.basis, posterior.mean
     conditions, slacks = {}, {}
     for column in range(len(basis.margins)):
@@ -62,22 +70,26 @@ def constrained_mode(shape: Shape, posterior: Posterior) -> Solution:
         return Solution(mean, 0.0)
 
     prior_root = posterior.from_white(np.eye(len(posterior.precision)))
-    is_working = {column: slack < _SAFE_SLACK for column, slack in slacks.items()}
+    is_working, iterate = {j: slack < _SAFE_SLACK for j, slack in slacks.items()}, None
+    if earlier is not None and earlier.iterate is not None:
+        is_working, iterate = earlier.is_working, earlier.iterate
     while True:
         working = {j: conditions[j][rows] for j, rows in is_working.items()}
-        white, gap = solve_program(
-            posterior.precision, *_constraints(posterior, working, prior_root)
-        )
+        program = _constraints(posterior, working, prior_root)
+        iterate = solve_program(posterior.precision, *program, tolerance, iterate)
+        white = iterate.variables[: prior_root.shape[1]]
         optimum = mean + posterior.with_levels(prior_root @ white)
         slacks = {j: _slacks(basis, optimum, j, conditions[j]) for j in conditions}
         if all((slacks[j][~is_working[j]] >= 0).all() for j in conditions):
             break
         is_working = {j: is_working[j] | (slacks[j] < _SAFE_SLACK) for j in conditions}
+        iterate = None
 
     restored = optimum.copy()
     for column in conditions:
         _restore(basis, shape, column, restored)
-    return Solution(restored, max(gap, float(np.abs(restored - optimum).max())))
+    residual = max(iterate.gap, float(np.abs(restored - optimum).max()))
+    return Solution(restored, residual, is_working, iterate)
 
 
 def _constraints(

@@ -64,7 +64,7 @@ def test_the_shape_holds_near_and_far(seed, contradicted):
 
 
 def test_a_solver_cut_short_warns_and_still_gives_the_shape(monkeypatch):
-    monkeypatch.setitem(_qp._OPTIONS, "maxiters", 1)
+    monkeypatch.setattr(_qp, "_MAX_ITERATIONS", 1)
     _, increasing, curvature = SHAPES[2]
     X, y = table(0, contradicted=True)
     model = ShapeSplineRegressor(increasing=increasing, curvature=curvature)
@@ -112,7 +112,7 @@ def test_with_fixed_variances_the_fit_is_that_of_a_plain_program(
         increasing=[True, False, True], curvature=curvature, link="identity"
     ).fit(X, y)
 
-    ((shape, posterior),) = calls
+    ((shape, posterior, *_),) = calls
     basis, equations = posterior.prior.basis, posterior.equations
     root = posterior.from_white(np.eye(len(posterior.precision)))
     precision = np.eye(root.shape[1]) + root.T @ equations.gram @ root / posterior.scale
