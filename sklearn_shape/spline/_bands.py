@@ -104,7 +104,8 @@ class _End:
         # (n, n_products, n_functions): each product's other factor, by its own one.
         terms, sides = np.nonzero(basis.owners == column)
         used, own = np.unique(basis.products[terms, sides], return_inverse=True)
-        others = basis.pair_values(at.inside)[:, basis.products[terms, 1 - sides]]
+        left, right = basis.factors(at.inside)
+        others = np.where(sides, left[:, terms], right[:, terms])
         factors = others[:, :, None] * (own[:, None] == np.arange(len(used)))
         used = used - basis.functions[column].start
         effect, products = basis.effects[column], basis.n_additive + terms

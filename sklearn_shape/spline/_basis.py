@@ -103,18 +103,13 @@ class Basis:
                 if with_slopes:
                     matrix[:, 1 + j, self.effects[j]] = margin.evaluate(x, identity, 1)
         if len(self.products):
-            values = self.pair_values(points)
-            left, right = self.products.T
-            np.multiply(
-                values.take(left, axis=1),
-                values.take(right, axis=1),
-                out=matrix[:, 0, self.product_terms],
-            )
+            left, right = self.factors(points)
+            np.multiply(left, right, out=matrix[:, 0, self.product_terms])
             if with_slopes:
-                slopes = self.pair_values(points, derivative=1)
+                left_slopes, right_slopes = self.factors(points, derivative=1)
                 terms, owners = np.arange(self.n_additive, self.n_dense), self.owners
-                matrix[:, 1 + owners[:, 0], terms] = slopes[:, left] * values[:, right]
-                matrix[:, 1 + owners[:, 1], terms] = values[:, left] * slopes[:, right]
+                matrix[:, 1 + owners[:, 0], terms] = left_slopes * right
+                matrix[:, 1 + owners[:, 1], terms] = left * right_slopes
         return matrix
 
     def groups(self, points: FloatArray) -> IntArray | None:
@@ -132,31 +127,31 @@ class Basis:
         ]
         return np.reshape(trends, (len(trends), len(points))).T
 
-    def pair_values(self, points: FloatArray, derivative: int = 0) -> FloatArray:
-        """Evaluate every column's pair functions, side by side."""
-        return np.hstack(
-            [
-                margin.evaluate(x, margin.pair_functions, derivative)
-                for margin, x in zip(self.margins, points.T, strict=True)
-            ]
-        )
+    def pair_values(
+        self, points: FloatArray, numbers: IntArray, derivative: int = 0
+    ) -> FloatArray:
+        """Evaluate the pair functions of these rising numbers, side by side."""
+        values = np.empty((len(points), len(numbers)))
+        for margin, x, own in zip(self.margins, points.T, self.functions, strict=True):
+            part = slice(*np.searchsorted(numbers, [own.start, own.stop]))
+            if part.stop > part.start:
+                functions = margin.pair_functions[:, numbers[part] - own.start]
+                values[:, part] = margin.evaluate(x, functions, derivative)
+        return values
 
-    def couplings(self, coefficients: FloatArray) -> FloatArray:
-        """Arrange the products' coefficients symmetrically, by pair function."""
-        matrix = np.zeros((self.functions[-1].stop,) * 2)
-        matrix[tuple(self.products.T)] = coefficients[self.product_terms]
-        return matrix + matrix.T
+    def factors(self, points: FloatArray, derivative: int = 0) -> list[FloatArray]:
+        """Return the left and the right (n_points, n_products) factors."""
+        values = self.pair_values(points, self._used, derivative)
+        return [values.take(side, axis=1) for side in self._places.T]
 
     def values(self, points: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Evaluate one spline, without forming `matrix`."""
         total = np.full(len(points), coefficients[0])
         for margin, x, effect in zip(self.margins, points.T, self.effects, strict=True):
             total += margin.evaluate(x, coefficients[effect])
-        if len(self.products):
-            values = self.pair_values(points)
-            coupled = values @ self.couplings(coefficients)
-            total += np.einsum("ij,ij->i", coupled, values) / 2
-        return total
+        values = self.pair_values(points, self._used)
+        coupled = values @ self._couplings(coefficients)
+        return total + np.einsum("ij,ij->i", coupled, values) / 2
 
     def term_values(self, points: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Evaluate one spline's part for each column, and then for each of `pairs`."""
@@ -166,24 +161,41 @@ class Basis:
                 self.margins, points.T, self.effects, strict=True
             )
         ]
-        values, couplings = self.pair_values(points), self.couplings(coefficients)
-        for j, k in self.pairs:
-            left, right = self.functions[j], self.functions[k]
-            coupled = values[:, left] @ couplings[left, right]
-            parts.append(np.einsum("ij,ij->i", coupled, values[:, right]))
-        return np.column_stack(parts)
+        pairs = np.reshape(self.pairs, (-1, 2))
+        is_of_pair = (self.owners[:, None] == pairs).all(axis=2)
+        shares = is_of_pair * coefficients[self.product_terms, None]
+        return np.column_stack([*parts, np.multiply(*self.factors(points)) @ shares])
 
     def gradients(self, points: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Evaluate one spline's gradient, without forming `matrix`."""
-        coupled = self.pair_values(points) @ self.couplings(coefficients)
-        coupled *= self.pair_values(points, derivative=1)
-        return np.column_stack(
-            [
-                margin.evaluate(points[:, j], coefficients[self.effects[j]], 1)
-                + coupled[:, self.functions[j]].sum(axis=1)
-                for j, margin in enumerate(self.margins)
-            ]
-        )
+        coupled = self.pair_values(points, self._used) @ self._couplings(coefficients)
+        coupled *= self.pair_values(points, self._used, derivative=1)
+        gradients = np.empty(points.shape)
+        for j, (margin, own) in enumerate(
+            zip(self.margins, self.functions, strict=True)
+        ):
+            gradients[:, j] = margin.evaluate(
+                points[:, j], coefficients[self.effects[j]], 1
+            )
+            gradients[:, j] += coupled @ (
+                (own.start <= self._used) & (self._used < own.stop)
+            )
+        return gradients
+
+    @cached_property
+    def _used(self) -> IntArray:
+        """The numbers of the pair functions that are in some product."""
+        return np.unique(self.products)
+
+    @cached_property
+    def _places(self) -> IntArray:
+        return np.searchsorted(self._used, self.products)
+
+    def _couplings(self, coefficients: FloatArray) -> FloatArray:
+        """Arrange the products' coefficients symmetrically, by used pair function."""
+        matrix = np.zeros((len(self._used),) * 2)
+        matrix[tuple(self._places.T)] = coefficients[self.product_terms]
+        return matrix + matrix.T
 
 
 def _slices(sizes: list[int], start: int) -> list[slice]:

@@ -29,9 +29,13 @@ from sklearn_shape.spline._margins import Kinds
 
 _CONSTANT_DEVIATION = 10.0  # all but flat, as y is standardised
 _POOLING = 0.5
+# What a degree of freedom costs in a curve (Kim and Gu 2004) and in a product. At 1, a
+# third of all idle components would stay in by chance.
+_CURVE_COST = 1.4
+_PRODUCT_COST = 2.0
 _VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
 _MAX_STEPS = 6
-_EVIDENCE_TOLERANCE = 0.1
+_EVIDENCE_TOLERANCE = 0.01  # for each degree of freedom
 _CAUTION = 1.5  # a variance near zero is known to about √2 degrees of freedom
 _TRENDS = ["line", "logarithm", "levels", "cycle", "missing"]
 
@@ -63,11 +67,7 @@ class Prior:
 
     def start(self) -> FloatArray:
         """Return first variances: mostly trends, some curves, and slight products."""
-        totals = [
-            0.01 if isinstance(term, tuple) else 0.5 if kind in _TRENDS else 0.05
-            for term, kind in self.components
-        ]
-        return np.array(totals) / np.bincount(self._pools)[self._pools]
+        return self._by_kind(0.5, 0.05, 0.01) / np.bincount(self._pools)[self._pools]
 
     def learn(
         self, equations: NormalEquations, variances: FloatArray, min_scale: float | None
@@ -83,7 +83,8 @@ class Prior:
                 left = equations.n_observations - posterior.degrees_of_freedom
                 scale = max(posterior.residual_squares / max(left, 0.5), min_scale)
             posterior = Posterior(self, equations, self._updated(posterior), scale)
-            if abs(posterior.log_evidence - before) < _EVIDENCE_TOLERANCE:
+            change = abs(posterior.log_evidence - before)
+            if change < _EVIDENCE_TOLERANCE * posterior.degrees_of_freedom:
                 break
         return posterior
 
@@ -134,12 +135,29 @@ class Prior:
         return {key: number for number, key in enumerate(self.components)}
 
     @cached_property
+    def _costs(self) -> FloatArray:
+        return self._by_kind(1.0, _CURVE_COST, _PRODUCT_COST)
+
+    def _by_kind(self, trend: float, curve: float, product: float) -> FloatArray:
+        return np.array(
+            [
+                product
+                if isinstance(term, tuple)
+                else trend
+                if kind in _TRENDS
+                else curve
+                for term, kind in self.components
+            ]
+        )
+
+    @cached_property
     def _pools(self) -> IntArray:
         kinds = [kind for _, kind in self.components]
         return np.unique(kinds, return_inverse=True)[1].astype(np.int64)
 
     def _updated(self, posterior: Posterior) -> FloatArray:
         squares, freedoms = posterior.shares
+        squares = squares / self._costs
         # A geometric mean, so that one large effect does not lift all the idle ones.
         say = freedoms / (freedoms + 1)
         logs = np.bincount(self._pools, say * np.log(squares / freedoms))

@@ -19,6 +19,7 @@ from sklearn_shape.spline._variance_function import VarianceFunction
 
 # The least mean, as a share of y's, that a variance follows. It keeps the weights finite.
 _TINY = 1e-10
+_MIN_LEFT = 0.1  # of the residuals' sum, after a fit that chased the largest
 _MIXING_SHARES = np.linspace(0, 0.99, 21) ** 2
 _POWERS = np.linspace(1.05, 1.95, 19)
 
@@ -66,6 +67,19 @@ class Family:
         """Return what the fit should regress on, given y less its fitted value."""
         return errors
 
+    def dispersion(self, squares: FloatArray, freedom: float) -> float:
+        """Return Pearson's estimate, after a fit with `freedom` degrees of freedom.
+
+        If a few large residuals make up their sum, as rare claims do, the fit's freedom
+        comes out of those few. Else it would chase them, and then find no noise.
+        """
+        n_effective = 3 * squares.sum() ** 2 / max(squares @ squares, 1e-300)
+        left = max(1 - freedom / n_effective, _MIN_LEFT)
+        return float(
+            squares.mean()
+            / min(left, max(1 - freedom / len(squares), 0.5 / len(squares)))
+        )
+
     def refitted(self, y: FloatArray, fitted: Fitted) -> Self:
         """Learn the family's own parameters from the residuals."""
         return self
@@ -98,6 +112,9 @@ class Normal(Family):
         if self.function is None:  # equal on the scale of η, to begin with
             return fitted.rates**2 / fitted.weights
         return self.function(fitted.mean, fitted.trends) / fitted.weights
+
+    def dispersion(self, squares: FloatArray, freedom: float) -> float:
+        return float(squares.sum() / max(len(squares) - freedom, 0.5))
 
     def refitted(self, y: FloatArray, fitted: Fitted) -> Self:
         function = VarianceFunction.fit(y, fitted.mean, fitted.trends, fitted.weights)

@@ -114,8 +114,8 @@ def select_models(
 def balanced(surface: Surface, sample: Sample) -> Surface:
     """Shift each member's constant so that the fitted values have y's mean.
 
-    Under learned weights, a fit that cannot follow the data everywhere would otherwise
-    take its level from the rows that look most precise.
+    Canonical links have this balance property by themselves. Under other weights, a fit
+    takes its level from the rows that look most precise, and skew makes those low.
     """
     y, shares = sample.outputs[:, 0], sample.counts[:, 0] / sample.counts[:, 0].sum()
     members = []

@@ -1,8 +1,8 @@
 """Choose the pairs of columns that may interact, by a score test.
 
-A few hundred products cost little, so the best pairs are taken on trust: most with
-their full tensor product, and the next best with one product each. The evidence then
-shrinks the idle ones. Further pairs must pass the test, which is repeated as the
+Of few columns all pairs are taken, and the evidence shrinks the idle ones. Otherwise
+the best few are taken on trust: most with their full tensor product, and the next best
+with one product each. Further pairs must pass the test, which is repeated as the
 residuals shrink.
 """
 
@@ -19,13 +19,14 @@ from sklearn_shape.spline._margins import MAX_PAIR_FUNCTIONS
 
 Pair = tuple[int, int]
 
-MAX_PRODUCTS = 800
-_MIN_PRODUCTS = 60
-_TRUSTED_PRODUCTS = 200
+MAX_PRODUCTS = 800  # beside which a fit of few columns takes seconds
+_MIN_PRODUCTS = 60  # three pairs, however few the rows
+_ALL_PRODUCTS = 500  # all pairs of eight columns; the test overlooks correlated ones
+_TRUSTED_PRODUCTS = 150
 _USUAL_ORDER = 4  # pair functions of each column
 _RICH_PRODUCTS = 300  # up to this many, a few pairs with ample data get a higher order
 _FULL_SHARE = 0.75  # of those on trust, for full tensor products
-_SIGNIFICANT = 2.0
+_DISCOVERY_RATE = 0.1
 
 
 def with_more_products(
@@ -48,7 +49,7 @@ def with_more_products(
     sizes = np.minimum([f.stop - f.start for f in basis.functions], order)
     are_few = len(pairs) < budget and sum(
         sizes[j] * sizes[k] + 1 for j, k in pairs
-    ) <= min(budget, _RICH_PRODUCTS + len(pairs))
+    ) <= min(budget, _ALL_PRODUCTS)
 
     taken = dict.fromkeys(map(tuple, basis.products.tolist()), "")
     n_before = len(taken)
@@ -59,10 +60,10 @@ def with_more_products(
         # Rounded, so that the units cannot decide between equally good pairs.
         scores = _scores(basis, *pulls()).round(5)
         trusted = 0 if n_before else min(budget, _TRUSTED_PRODUCTS)
-        # Under chance a score's tail falls about as exp(−score).
-        threshold = np.log(len(pairs)) + _SIGNIFICANT
-        for pair in sorted(pairs, key=lambda pair: -scores[pair]):
-            is_significant = scores[pair] > threshold
+        pairs.sort(key=lambda pair: -scores[pair])
+        for rank, pair in enumerate(pairs, 1):
+            # Benjamini and Hochberg's rule; by chance a score passes s about e⁻ˢ times.
+            is_significant = scores[pair] > np.log(len(pairs) / rank / _DISCOVERY_RATE)
             if len(taken) >= (budget if is_significant else trusted):
                 break
             is_full = is_significant or len(taken) < _FULL_SHARE * trusted
@@ -99,21 +100,21 @@ def _factors(basis: Basis, column: int, order: int) -> list[tuple[int, int]]:
 
 def _scores(basis: Basis, points: FloatArray, pulls: FloatArray) -> FloatArray:
     """Return the evidence for each pair of columns, in standard errors."""
-    values = basis.pair_values(points)
-    pulled = values * pulls[:, :1] / 2
-    squares = pulled**2 * 2
-    if pulls.shape[1] > 1:
-        sizes = [functions.stop - functions.start for functions in basis.functions]
-        slopes = basis.pair_values(points, 1) * np.repeat(pulls[:, 1:], sizes, axis=1)
-        pulled, squares = pulled + slopes, squares + slopes**2
-    sums, variances = pulled.T @ values, squares.T @ values**2
-    excess = (sums + sums.T) ** 2 / (variances + variances.T + 1e-300) - 1
-
     # Smoother products are likelier, so they count for more.
-    weights = np.zeros((len(basis.margins), len(excess)))
+    weights = np.zeros((len(basis.margins), basis.functions[-1].stop))
     for column in range(len(weights)):
         for i, (number, curved) in enumerate(_factors(basis, column, _USUAL_ORDER)):
             weights[column, number] = 1 / (1 + i * curved)
+    used = np.flatnonzero(weights.any(axis=0))
     lengths = np.linalg.norm(weights, axis=1, keepdims=True)
-    weights /= np.where(lengths > 0, lengths, 1.0)
+    weights = weights[:, used] / np.where(lengths > 0, lengths, 1.0)
+
+    values = basis.pair_values(points, used)
+    pulled = values * pulls[:, :1] / 2
+    squares = pulled**2 * 2
+    if pulls.shape[1] > 1:
+        slopes = basis.pair_values(points, used, 1) * (pulls[:, 1:] @ (weights > 0))
+        pulled, squares = pulled + slopes, squares + slopes**2
+    sums, variances = pulled.T @ values, squares.T @ values**2
+    excess = (sums + sums.T) ** 2 / (variances + variances.T + 1e-300) - 1
     return weights @ excess @ weights.T

@@ -228,7 +228,9 @@ def learn_variances(
 ) -> tuple[Posterior, State]:
     """Learn the prior's variances and, of an ordinary table, the dispersion."""
     min_scale = None
-    if terms.sample.is_plain and state.family.has_dispersion:
+    # A family's law makes its residuals far from normal, so it has its own estimate.
+    is_first = state.coefficients is None and state.family.has_dispersion
+    if terms.sample.is_plain and (is_first or not state.family.is_parametric):
         min_scale = min(state.floor / state.dispersions[0], 1.0)
     posterior = prior.learn(equations, state.variances, min_scale)
     dispersions = state.dispersions * posterior.scale
@@ -258,8 +260,8 @@ def _with_new_errors(problem: Linearized, state: State, posterior: Posterior) ->
     if not family.has_dispersion:
         return replace(state, family=family)
     if sample.is_plain:
-        pearson = np.square(y - fitted.mean) @ (1 / profile)
-        dispersions = pearson / max(len(y) - freedom, 0.5) + state.floor
+        squares = np.square(y - fitted.mean) / profile[:, 0]
+        dispersions = np.array([family.dispersion(squares, freedom) + state.floor])
     else:
         changes = problem.through_link((eta - problem.eta)[:, :, None])[:, :, 0]
         dispersions = learn_dispersions(

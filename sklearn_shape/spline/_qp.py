@@ -109,7 +109,9 @@ def solve_program(
         cvxopt.matrix(np.zeros(forms.shape[1])),
         constraints,
         cvxopt.matrix(limits / unit),
-        initvals=dict(zip("xsz", map(cvxopt.matrix, [x, slacks, multipliers]), strict=True)),
+        initvals=dict(
+            zip("xsz", map(cvxopt.matrix, [x, slacks, multipliers]), strict=True)
+        ),
         kktsolver=factor,
         options={
             "show_progress": False,

@@ -29,7 +29,6 @@ from sklearn_shape.spline._shape import Shape
 from sklearn_shape.spline._surface import Surface
 from sklearn_shape.spline._uncertainty import describe
 
-_PROJ=True
 _FENCE = 2.0  # beyond the middle nine tenths of y's values, in their range
 _FIRST_DEPARTURE = 0.01  # of a prior's usual first variances
 _MIN_BANDWIDTH = 1e-3  # in spreads; ties at the quantile would make it zero
@@ -183,7 +182,7 @@ def _projected(
     state = replace(state, reference=pilot.coefficients)
     posterior = Posterior(prior, Linearized(terms, state).equations(), state.variances)
     learned = Learned(terms, state, posterior, pilot.coefficients)
-    return find_mode(learned, proposed, shape if _PROJ else Shape(0*shape.directions,0*shape.directions), report)
+    return find_mode(learned, proposed, shape, report)
 
 
 def _departed(

@@ -240,7 +240,7 @@ n_features + 1), default=None
         with self._progress() as report:
             result = fit_surface(sample, task.wanted, family, links, report)
         is_learned = data.stated_variances is None and not sample.noise.is_shared
-        if name == "normal" and is_learned and not sample.has_slopes:
+        if is_learned and not sample.has_slopes:
             result = replace(result, surface=balanced(result.surface, sample))
 
         self._keep(task, sample, [result], y_units)

@@ -51,7 +51,10 @@ class Solution:
 
 
 def constrained_mode(
-    shape: Shape, posterior: Posterior, tolerance: float, earlier: Solution | None = None
+    shape: Shape,
+    posterior: Posterior,
+    tolerance: float,
+    earlier: Solution | None = None,
 ) -> Solution:
     """Return the most probable of the coefficients that have the shape.
 

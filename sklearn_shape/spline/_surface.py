@@ -104,7 +104,10 @@ class Located:
     @cached_property
     def is_unforeseen(self) -> BoolArray:
         """Mark the missing cells of columns in which the fit saw none."""
-        return np.isnan(self.inside) & [not m.has_missing for m in self.basis.margins]
+        margins = self.basis.margins
+        return np.isnan(self.inside) & [
+            m.size > 1 and not m.has_missing for m in margins
+        ]
 
 
 @stored("spline.surface")
