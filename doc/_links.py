@@ -11,11 +11,11 @@ from docutils import nodes
 from sphinx import addnodes
 
 import sklearn_shape
-from sklearn_shape import plotting, simulation
+from sklearn_shape import inspection, plotting, simulation
 
 _PUBLIC = {
     name: f"{module.__name__}.{name}"
-    for module in (sklearn_shape, plotting, simulation)
+    for module in (sklearn_shape, inspection, plotting, simulation)
     for name in module.__all__
 }
 

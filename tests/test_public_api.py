@@ -9,11 +9,11 @@ import re
 from pathlib import Path
 
 import sklearn_shape
-from sklearn_shape import plotting, simulation
+from sklearn_shape import inspection, plotting, simulation
 
 PINNED = Path(__file__).with_name("public_api.txt")
 MANUAL = Path(__file__).parents[1] / "doc" / "api.rst"
-MODULES = (sklearn_shape, plotting, simulation)
+MODULES = (sklearn_shape, inspection, plotting, simulation)
 
 
 def signature(function):
