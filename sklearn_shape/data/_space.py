@@ -20,6 +20,7 @@ from scipy.spatial.distance import cdist
 from sklearn_shape._state import stored
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data._arrays import as_float_array
+from sklearn_shape.data._columns import is_missing
 from sklearn_shape.data._space_constraints import Polytope, read_constraints
 from sklearn_shape.data._space_inputs import (
     Categorical,
@@ -308,6 +309,8 @@ class SearchSpace:
             if self.log[column] and (numbers <= 0).any():
                 raise ValueError(f"{subject} is logarithmic, so it must be positive.")
             return numbers
+        # A frame shows the level None as a missing cell.
+        values = [None if is_missing(value) else value for value in values]
         if unknown := [value for value in values if value not in levels]:
             raise ValueError(
                 f"{subject} holds {plain_value(unknown[0])!r}, which is none of its "

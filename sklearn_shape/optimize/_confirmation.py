@@ -137,7 +137,7 @@ class Confirmation:
         if self._has_checks(len(runs.X)):
             counted = runs.take(slice(-_N_CHECKS))
         merit = self._merit(counted, x)
-        is_vetoed = counted is not runs and self._is_vetoed(merit)
+        is_vetoed = counted is not runs and self._is_vetoed(merit, counted)
         if is_vetoed:
             merit = self._merit(counted := runs, x)
         if is_vetoed or not merit.assess(x[None]).is_feasible[0]:
@@ -154,11 +154,7 @@ class Confirmation:
         return self.search.log.with_runs(self.runs.X, self.runs.outputs, {}, None)
 
     def _is_exact(self, name: str) -> bool:
-        return is_exact(self._given(name), self.search.criteria, name)
-
-    def _given(self, name: str) -> RunLog:
-        """Return all runs that gave this output."""
-        return self._everything.take(~np.isnan(self._everything.outputs[name]))
+        return is_exact(self._everything.giving(name), self.search.criteria, name)
 
     def _has_checks(self, n_runs: int) -> bool:
         is_noisy = not all(map(self._is_exact, self.search.criteria.limits))
@@ -167,22 +163,21 @@ class Confirmation:
     def _merit(self, counted: RunLog, reference: FloatArray) -> Merit:
         merit = self.search.model.merit
         surrogates = {
-            name: self._calibrate(surrogate, name, counted, reference)
+            name: self._calibrate(surrogate, name, counted)
             for name, surrogate in merit.surrogates.items()
         }
         safety = merit.criteria.safety
         return replace(merit, surrogates=surrogates, reference=reference, safety=safety)
 
     def _calibrate(
-        self, surrogate: Surrogate, name: str, counted: RunLog, point: FloatArray
+        self, surrogate: Surrogate, name: str, counted: RunLog
     ) -> Calibrated:
-        runs = self.runs if self._is_exact(name) else counted
-        runs = runs.take(~np.isnan(runs.outputs[name]))
-        variances = self._variance(name, runs, point) / runs.counts
+        runs = (self.runs if self._is_exact(name) else counted).giving(name)
+        variances = self._variance(name, runs) / runs.counts
         return Calibrated(surrogate, runs.points, runs.means(name), variances)
 
-    def _variance(self, name: str, runs: RunLog, point: FloatArray) -> float:
-        """Return the variance of a run, widened by Student's t at 95%.
+    def _variance(self, name: str, runs: RunLog) -> float:
+        """Return the variance of one of these runs, widened by Student's t at 95%.
 
         A few runs may miss a rare jump, so it is no less than the runs nearby suggest.
         """
@@ -190,16 +185,16 @@ class Confirmation:
         if freedom := len(runs.X) - len(runs.points):
             widening = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
             own = widening * np.sum(runs.residuals(name) ** 2) / freedom
-        log = self._given(name)
-        return max(own, run_variance(search.space, log, search.criteria, name, point))
+        log = search.log.with_runs(runs.X, runs.outputs, {}, None).giving(name)
+        return max(
+            own, run_variance(search.space, log, search.criteria, name, runs.X[-1])
+        )
 
-    def _is_vetoed(self, merit: Merit) -> bool:
+    def _is_vetoed(self, merit: Merit, counted: RunLog) -> bool:
         checks = self.runs.take(slice(-_N_CHECKS, None))
         for name, side, _ in self.search.criteria.sides():
             mean, covariance = merit.surrogates[name].predict(checks.X)
-            variance = covariance.diagonal() + self._variance(
-                name, self.runs.take(slice(-_N_CHECKS)), checks.X[-1]
-            )
+            variance = covariance.diagonal() + self._variance(name, counted)
             if np.all(side * (checks.outputs[name] - mean) > _VETO * np.sqrt(variance)):
                 return True
         return False
@@ -214,7 +209,7 @@ class Confirmation:
         if np.all(x == self.runs.X) or name not in self.search.log.outputs:
             surrogate = _Level()
         calibrated = self._calibrate(
-            surrogate or self.search.model.surrogate(name), name, counted, x
+            surrogate or self.search.model.surrogate(name), name, counted
         )
         mean, covariance = calibrated.predict(x[None])
         error = np.sqrt(max(covariance.item(), 0.0))

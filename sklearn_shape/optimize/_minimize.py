@@ -118,8 +118,8 @@ def minimize_simulation(
         ``x`` is not feasible, 3 if the final runs failed, and 4 if the simulator
         stopped working; ``message`` explains. ``nfev`` and ``nit`` count the runs and
         the rounds. ``runs`` is an :class:`~sklearn_shape.simulation.Experiment` of all
-        runs, and ``policy`` has learned all but the final ones. After round ``i`` the
-        search had made ``path_nfev[i]`` runs, and stood at ``path[i]``.
+        runs, and ``policy`` has learned all but the final ones. After ``path_nfev[i]``
+        runs the search stood at ``path[i]``, of which the last is ``x``.
 
     Examples
     --------

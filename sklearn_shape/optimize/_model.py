@@ -113,9 +113,8 @@ class Model:
     def surrogate(self, name: str) -> Surrogate:
         """Return a model of an output in the whole space, fitted to the plain runs."""
         if name not in self._plain_surrogates:
-            log = self.log.take(~np.isnan(self.log.outputs[name]))
-            surrogate = fit_surrogate(self.space, self._everywhere(log), name)
-            self._plain_surrogates[name] = surrogate
+            log = self._everywhere(self.log.giving(name))
+            self._plain_surrogates[name] = fit_surrogate(self.space, log, name)
         return self._plain_surrogates[name]
 
     @cached_property

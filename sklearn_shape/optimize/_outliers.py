@@ -2,9 +2,9 @@
 
 A jump is a run that lies beyond a wide gap in the costs near the region. A point whose
 runs are all jumps is in a penalty region, and counts as failed. The other jumps are
-spikes. If nothing shows that they depend on x, they add the same to every mean and are
-left out; otherwise they stay. Costs that grow huge without a gap, as an overloaded
-queue's do, are compressed point by point, which keeps the order of the means.
+spikes. If they strike single runs and nothing shows that they depend on x, they add the
+same to every mean and are left out; otherwise they stay. Costs that grow huge without a
+gap, as an overloaded queue's do, are compressed point by point.
 """
 
 from dataclasses import replace
@@ -35,7 +35,7 @@ def screen(log: RunLog, near: RunLog, criteria: Criteria, space: SearchSpace) ->
         return log
     is_left_out = is_penalty = always_hit(log.places, is_jump)[log.places]
     is_rare = is_jump[~is_penalty].mean() <= _MAX_SPIKE_RATE
-    if is_rare and not _depend_on_x(space.embed(log.X), costs, is_jump):
+    if is_rare and not _may_matter(space, log, costs, is_jump):
         is_left_out = is_jump
     return log.take(~is_left_out).with_failures(log.X[is_penalty])
 
@@ -54,11 +54,10 @@ def compress(space: SearchSpace, log: RunLog, criteria: Criteria, name: str) -> 
     sides = [(side, bound) for key, side, bound in criteria.sides() if key == name]
     output, log_jacobian = log.outputs[name], 0.0
     for side, bound in sides or [(criteria.sign, -criteria.sign * np.inf)]:
-        y, least = side * output, np.full(len(log.points), np.inf)
-        np.minimum.at(least, log.places, y)
+        y = side * output
         if scale := np.median(y) - y.min():
             knot = max(np.median(y), side * bound) + scale
-            beyond = np.maximum(least - knot, 0.0)[log.places] / scale
+            beyond = np.maximum(_least_at_point(log, y) - knot, 0.0) / scale
             pulled = scale * np.log1p(beyond) + (y - knot - scale * beyond) / (
                 1 + beyond
             )
@@ -80,6 +79,13 @@ def compress(space: SearchSpace, log: RunLog, criteria: Criteria, name: str) -> 
     return replace(log, outputs={**log.outputs, name: output})
 
 
+def _least_at_point(log: RunLog, y: FloatArray) -> FloatArray:
+    """Return for each run the least `y` of all runs at its point."""
+    least = np.full(len(log.points), np.inf)
+    np.minimum.at(least, log.places, y)
+    return least[log.places]
+
+
 def _find_gap(near: RunLog, criteria: Criteria) -> float:
     """Return the middle of the lowest wide gap in the costs, or infinity."""
     costs = criteria.sign * near.outputs[criteria.objective]
@@ -96,15 +102,24 @@ def _find_gap(near: RunLog, criteria: Criteria) -> float:
     return float(costs[is_gap.argmax() :][:2].mean()) if is_gap.any() else np.inf
 
 
-def _depend_on_x(features: FloatArray, costs: FloatArray, is_jump: BoolArray) -> bool:
-    """Test the jumps' chance and size against each column, by rank correlations."""
+def _may_matter(
+    space: SearchSpace, log: RunLog, costs: FloatArray, is_jump: BoolArray
+) -> bool:
+    """Tell whether the jumps' chance or size goes with a column, or they are shared.
+
+    Jumps that the points of a stream share cancel where they are equal, and are the
+    best evidence where they are not.
+    """
+    n_streams = len(np.unique(log.replication[is_jump]))
+    if 2 * n_streams <= is_jump.sum():
+        return True
+    features = space.embed(log.X)
     spread = np.abs(features - np.median(features, axis=0))
     ranks = stats.rankdata(np.c_[features, spread], axis=0)
+    sizes = (costs - _least_at_point(log, costs))[is_jump]
     p_values = np.r_[
         _correlation_p_values(ranks, is_jump.astype(float)),
-        _correlation_p_values(features[is_jump], costs[is_jump])
-        if np.ptp(costs[is_jump]) > _GAP * np.ptp(costs[~is_jump])
-        else [],
+        _correlation_p_values(features[is_jump], sizes),
     ]
     return bool(p_values.min(initial=1.0) * len(p_values) < _SIGNIFICANCE)
 

@@ -34,10 +34,13 @@ def make_result(
     status, message = _explain(procedure, answer, outage)
     if names := procedure.gradient_outputs:
         message += f" Gradients of {', '.join(map(repr, names))} were used."
-    objective, path = (
-        search.criteria.objective,
-        np.array([*procedure.path[:-1], answer.x]),
-    )
+    path, path_nfev = np.array(procedure.path), np.array(procedure.path_nfev)
+    if not np.array_equal(path[-1], answer.x):  # The final runs have moved it.
+        path, path_nfev = (
+            np.vstack([path, answer.x]),
+            np.r_[path_nfev, procedure.n_done],
+        )
+    objective = search.criteria.objective
     return OptimizeResult(
         x=procedure.setting(answer.x),
         params=space.dicts(answer.x[None])[0],
@@ -50,9 +53,9 @@ def make_result(
         status=int(status),
         message=message,
         nfev=len(runs.y) + len(runs.failures),
-        nit=len(path),
+        nit=len(procedure.path),
         path=space.settings(path) if space.by_name else path,
-        path_nfev=np.array(procedure.path_nfev),
+        path_nfev=path_nfev,
         runs=runs,
         policy=procedure.policy,
     )

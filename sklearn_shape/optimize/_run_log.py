@@ -97,6 +97,10 @@ class RunLog:
             streams=self.streams[rows],
         )
 
+    def giving(self, name: str) -> RunLog:
+        """Keep the runs that gave this output."""
+        return self.take(~np.isnan(self.outputs[name]))
+
     def with_runs(
         self,
         X: FloatArray,

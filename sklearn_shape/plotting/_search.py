@@ -197,7 +197,11 @@ class SearchDisplay:
         if not isinstance(self.path[0], Mapping):
             X = as_matrix(self.runs.X)
             return X, np.asarray(self.path), [None] * X.shape[1]
-        space = SearchSpace.spanning(self.runs.X)
+        space = (
+            SearchSpace.of(self.bounds)
+            if self.bounds
+            else SearchSpace.spanning(self.runs.X)
+        )
         return space.encode(self.runs.X), space.encode(list(self.path)), space.levels
 
 

@@ -45,6 +45,13 @@ def test_a_rare_fine_counts_and_the_interval_allows_for_it():
         assert abs(result.fun - truth) < 1.96 * result.fun_std < 400
 
 
+def test_a_rare_disaster_counts_if_its_size_depends_on_x():
+    def cost(x, rng):  # The premium is x, and the insurer pays that share of a loss.
+        return rng.normal(x[0], 0.05) + (rng.random() < 0.08) * 100 * (1 - x[0])
+
+    assert search(cost, budget=200).x[0] > 0.9
+
+
 def test_an_exact_simulator_is_seldom_repeated_and_its_best_run_wins():
     def beale(x, rng):
         return np.sum(([1.5, 2.25, 2.625] - x[0] + x[0] * x[1] ** np.arange(1, 4)) ** 2)
