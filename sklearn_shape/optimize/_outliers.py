@@ -22,6 +22,7 @@ _GAP = 4.0  # times the range of the costs below it: more than a smooth cost lea
 _MIN_POINTS_BELOW = 4  # and a third of all: a tight cluster alone is no gap
 _MAX_SPIKE_RATE = 0.15  # more common ones are the noise itself, and may be shared
 _SIGNIFICANCE = 0.02  # of the test that spikes depend on x
+_ROUNDING = 1e-9  # of the spikes' size, within which they are all the same
 
 
 def screen(log: RunLog, near: RunLog, criteria: Criteria, space: SearchSpace) -> RunLog:
@@ -126,8 +127,9 @@ def _may_matter(
 
 def _correlation_p_values(columns: FloatArray, y: FloatArray) -> FloatArray:
     columns = columns[:, np.ptp(columns, axis=0) > 0]
-    if len(y) < 3 or not np.ptp(y):
+    if len(y) < 3 or np.ptp(y) <= _ROUNDING * np.abs(y).max():
         return np.empty(0)
-    r = np.abs(stats.zscore(y) @ stats.zscore(columns)) / len(y)
+    columns, y = columns - columns.mean(axis=0), y - y.mean()
+    r = np.abs(y @ columns) / np.linalg.norm(y) / np.linalg.norm(columns, axis=0)
     t = r * np.sqrt((len(y) - 2) / np.maximum(1 - r**2, 1e-12))
     return 2 * stats.t.sf(t, len(y) - 2)

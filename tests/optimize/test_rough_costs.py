@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sklearn_shape import TrustRegionPolicy
 from sklearn_shape.simulation import Real
 from tests.optimize._searches import search
 
@@ -40,16 +41,19 @@ def test_a_rare_fine_counts_and_the_interval_allows_for_it():
         result = search(cost, [(50, 250)], 400, random_state=seed)
         truth = result.x[0] + 2000 * stats.norm.sf(result.x[0], 100, 20)
         assert (
-            truth < 300
+            truth < 250
         )  # The least is 160, and the median of all runs is lowest at 100.
         assert abs(result.fun - truth) < 1.96 * result.fun_std < 400
 
 
-def test_a_rare_disaster_counts_if_its_size_depends_on_x():
-    def cost(x, rng):  # The premium is x, and the insurer pays that share of a loss.
-        return rng.normal(x[0], 0.05) + (rng.random() < 0.08) * 100 * (1 - x[0])
-
-    assert search(cost, budget=200).x[0] > 0.9
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_rare_disaster_counts_if_its_size_depends_on_x(is_shared):
+    x, labels = np.tile(np.linspace(0, 0.5, 6), 24), np.arange(6 * 24)
+    is_struck = labels // 6 % 12 == 0  # The premium is x, and covers that share.
+    y = np.random.default_rng(0).normal(x, 0.05) + is_struck * 100 * (1 - x)
+    policy = TrustRegionPolicy(maximize=False)
+    policy.fit(x[:, None], y, replication=labels // 6 if is_shared else None)
+    assert policy.recommend() > 0.4
 
 
 def test_an_exact_simulator_is_seldom_repeated_and_its_best_run_wins():
