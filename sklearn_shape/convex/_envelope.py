@@ -63,7 +63,7 @@ def solve_envelope(problem: Problem, control: Control) -> Solution:
                 lower, lower_bound(path.rows, multipliers, loss, control.threads)
             )
         is_close = expected <= aim and objective - lower <= aim * (objective + floor)
-        path.scan(EXACTNESS / 100 * path._spread, thorough=is_close or is_last)
+        path.scan(EXACTNESS / 100 * path.scale, thorough=is_close or is_last)
         if is_close or is_last:
             trial = scanner.highest(*path.feasible_planes())
             if (trial_loss := loss.evaluate(trial)[0]) < upper:

@@ -1,8 +1,8 @@
 """Solvers for the positive definite system that is left on the fitted values.
 
-Each takes the lower triangle as triplets, of which repeats are summed, and returns a
-function of the right-hand side. Both raise `ArithmeticError` if the matrix is
-indefinite.
+Each takes the lower triangle as (2, k) places and their entries, of which repeats are
+summed, and returns a function of the right-hand side. Both raise `ArithmeticError` if
+the matrix is indefinite.
 """
 
 from collections.abc import Callable
@@ -17,10 +17,11 @@ Solve: TypeAlias = Callable[[FloatArray], FloatArray]
 
 
 def factor_dense(
-    n: int, i: IntArray, j: IntArray, entries: FloatArray, base: FloatArray | None
+    n: int, places: IntArray, entries: FloatArray, base: FloatArray | None
 ) -> Solve:
-    """Factor the sum of the triplets and a dense `base` with LAPACK."""
-    matrix = np.bincount(j * n + i, entries, n * n).reshape(n, n).T
+    """Factor the sum of the entries and a dense `base` with LAPACK."""
+    sums = np.bincount(places[1] * n + places[0], entries, n * n)
+    matrix = np.asarray(sums, np.float64).reshape(n, n).T
     if base is not None:
         matrix += base.T
     factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
@@ -29,11 +30,11 @@ def factor_dense(
     return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
 
 
-def factor_sparse(n: int, i: IntArray, j: IntArray, entries: FloatArray) -> Solve:
-    """Factor the triplets with CHOLMOD."""
+def factor_sparse(n: int, places: IntArray, entries: FloatArray) -> Solve:
+    """Factor the entries with CHOLMOD."""
     from cvxopt import cholmod, matrix, spmatrix
 
-    lower = spmatrix(matrix(entries), matrix(i), matrix(j), (n, n))
+    lower = spmatrix(matrix(entries), *map(matrix, places), (n, n))
     factor = cholmod.symbolic(lower)
     cholmod.numeric(lower, factor)
 

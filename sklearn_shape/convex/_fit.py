@@ -14,10 +14,10 @@ from sklearn_shape.data import Grid
 
 Interpolant = MaxAffine | LowerHull | Multilinear
 
-# Up to here the general solver is as quick, and one solver is less to compile.
+# Up to here the envelope form gains little, and has more to compile.
 _MAX_POINTS_FOR_PAIRS = 500
 _MAX_ENVELOPE_STEPS = 200  # it seldom takes half of them
-_ROUNDING = 1e-10  # of a residual; another solver would do no better
+_ROUNDING = 1e-10  # of a residual; the other form would do no better
 
 # The solvers are imported where they are used, because they load numba.
 
@@ -71,7 +71,7 @@ def fit_interpolant(
 
 
 def _solve_plain(problem: Problem, control: Control) -> Solution:
-    """Use the envelope method, and the general one should that make no headway."""
+    """Solve the envelope form, and the general one should that make no headway."""
     from sklearn_shape.convex._envelope import solve_envelope
 
     if len(problem.points) > MAX_POINTS or control.max_iter <= _MAX_ENVELOPE_STEPS:

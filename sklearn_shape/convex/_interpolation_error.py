@@ -22,7 +22,7 @@ def deepest_dips(
     if not ends.size:
         return dips
     mirrored = 2 * points[ends] - points[ends[::-1]]
-    heights = surface.tangents(np.vstack(mirrored))[:, 0].reshape(ends.shape)
+    heights = np.array([surface.tangents(side)[:, 0] for side in mirrored])
     differences = np.maximum(heights - 2 * values[ends] + values[ends[::-1]], 0.0)
     # No chord lies beyond an edge. Where both ends are on one, the data show nothing.
     low, high = points.min(axis=0), points.max(axis=0)

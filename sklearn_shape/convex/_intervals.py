@@ -120,12 +120,16 @@ class Band:
         return np.where(loss.exact[:, 0], self._fitted, values)
 
     def _project(
-        self, values: FloatArray, weights: FloatArray | float = 1.0
+        self, values: FloatArray, weights: FloatArray | None = None
     ) -> tuple[Interpolant, FloatArray]:
-        """Fit `values` at the points by weighted least squares."""
+        """Fit `values` at the points; without `weights`, meet the exact rows."""
         targets, precisions = np.zeros((2, *self._problem.loss.targets.shape))
+        exact = np.zeros(targets.shape, dtype=bool)
+        if weights is None:
+            exact[:, 0] = self._problem.loss.exact[:, 0]
+            weights = 1.0 - exact[:, 0]
         targets[:, 0], precisions[:, 0] = values, weights
-        loss = independent_loss(targets, precisions)
+        loss = independent_loss(targets, precisions, exact)
         return self._solve(replace(self._problem, loss=loss), self._control)
 
     def _lowered(
@@ -146,7 +150,8 @@ class Band:
             if not is_passed.any():
                 break
             weights[is_passed] *= _HEAVIER
-        return self._project(values - (values - aims).max(initial=0.0))[0]
+        values = values - (values - aims).max(initial=0.0)
+        return self._project(values, np.ones(len(aims)))[0]
 
     def _upper(
         self, above: Interpolant, values: FloatArray, queries: FloatArray

@@ -26,6 +26,7 @@ def shorten(
     # Line k is that of the k-th active row, and the one after them is that of the row
     # to be met. It holds the row's step made orthogonal to those before, and then its
     # coefficients on those, its multiplier, that one's rate, and the row's number.
+    # One array and one function compile in half the time of several.
     work, multiplier, rate, number = np.empty((d + 1, 2 * d + 4)), -3, -2, -1
     for i in range(begin, end):
         new, stale, violation, is_met = 0, 0, 0.0, True

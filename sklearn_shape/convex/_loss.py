@@ -121,7 +121,9 @@ def _standardized(
     ).in_units(units)
     is_estimated = noise.observed & (design.joint_covariance is None)
     is_estimated[:, 0] &= design.variance is None
-    return means / units, noise.plus_diagonal(_MIN_ESTIMATED_VARIANCE * is_estimated)
+    return means / units, noise.plus_diagonal(
+        np.where(is_estimated, _MIN_ESTIMATED_VARIANCE, 0.0)
+    )
 
 
 def _typical_variance(variances: FloatArray) -> float:

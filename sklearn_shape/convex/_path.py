@@ -77,8 +77,9 @@ class CentralPath:
 
         planes, rms_residual = starting_bowl(problem)
         self._extent = problem.loss.extent
-        self._spread, values = min(rms_residual, self._extent), planes[:, 0].copy()
-        slacks = np.maximum(self._margins(planes, values), _NEW_SLACK * self._spread)
+        # How far the values may lie from the trend.
+        self.scale, values = min(rms_residual, self._extent), planes[:, 0].copy()
+        slacks = np.maximum(self._margins(planes, values), _NEW_SLACK * self.scale)
         self.move(Iterate(planes, values, slacks, 0.1 * rms_residual**2 / slacks))
 
     def move(self, point: Iterate) -> None:
@@ -106,7 +107,7 @@ class CentralPath:
         rms_residual = min(
             np.sqrt(self.residuals.loss / len(weights) + LEAST_LOSS), 1.0
         )
-        ridge = _RIDGE * point.mu / self._spread / (self._spread + sizes)
+        ridge = _RIDGE * point.mu / self.scale / (self.scale + sizes)
         ridge += _MIN_RIDGE * rms_residual / (1 + (sizes / extent) ** 2)
         ridge = np.outer(ridge, reaches**2)
         violations = np.minimum(self.worst, _MAX_VIOLATION * self._unit)
@@ -204,7 +205,7 @@ class CentralPath:
             # As many as its load would fill, were each as loaded as a usual plane.
             count = int(min(len(known), loads[i] / usual, _MAX_ROWS - len(known)))
             lowest = np.argsort(margins)[: max(count, 0)]
-            heads = lowest[margins[lowest] < -LEAST_LOSS * self._spread]
+            heads = lowest[margins[lowest] < -LEAST_LOSS * self.scale]
             pairs.append((np.full(len(heads), i), heads))
         return pairs
 

@@ -18,7 +18,8 @@ from sklearn_shape.convex._loss import Targets
 from sklearn_shape.convex._problem import Control, Problem
 from sklearn_shape.data import Grid
 
-# The penalties are _START * _RATIO**k.
+# The penalties are _START * _RATIO**k. The start is the middle of those that are best
+# in the accuracy benchmark.
 _START, _RATIO, _MAX_STEPS = 0.03, 3.0, 7
 _N_FOLDS = 5
 _ENOUGH_HELD_OUT = 1000  # further folds would cost more than they tell

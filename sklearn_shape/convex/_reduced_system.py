@@ -180,7 +180,7 @@ class NewtonSystem:
         if self._is_dense:
             places = np.hstack([np.tile(np.arange(n), (2, 1)), places])
             entries = np.append(diagonal, entries)
-            return factor_dense(n, *places, entries, self._loss.value_precision)
+            return factor_dense(n, places, entries, self._loss.value_precision)
         if not entries.size:
             return lambda side: side / diagonal
         is_coupled = np.zeros(n, dtype=bool)
@@ -188,7 +188,7 @@ class NewtonSystem:
         coupled, ranks = np.flatnonzero(is_coupled), is_coupled.cumsum() - 1
         solve_coupled = factor_sparse(
             len(coupled),
-            *ranks[np.hstack([np.tile(coupled, (2, 1)), places])],
+            ranks[np.hstack([np.tile(coupled, (2, 1)), places])],
             np.append(diagonal[coupled], entries),
         )
 

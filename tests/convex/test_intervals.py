@@ -140,3 +140,29 @@ def test_what_has_no_interval_is_refused_with_a_remedy(monkeypatch):
     monkeypatch.setattr(_regressor, "MAX_REFITTED", 20)
     with pytest.raises(ValueError, match="is 20. Use ShapeSplineRegressor"):
         ConvexRegressor().fit(*bowl(21, 2)).predict_interval([[0, 0]])
+
+
+def odd_fits():
+    X, y = bowl(12, 2)
+    grid, on_grid = bowl_on_grid((4, 4))
+    exact = np.where(np.arange(12) == 3, 0.0, 0.09)
+    return {
+        "one row": ({}, X[:1], y[:1], 0.09),
+        "two rows": ({}, X[:2, :1], y[:2], 0.09),
+        "collinear": ({}, np.column_stack([X, X @ [2, -1]]), y, 0.09),
+        "constant column": ({}, np.insert(X, 1, 7.0, axis=1), y, 0.09),
+        "an exact row": ({"y_max": 3.0}, X, y, exact),
+        "empty cells": ({"coordinatewise": True}, grid[2:], on_grid[2:], 0.09),
+    }
+
+
+@pytest.mark.usefixtures("few_refits")
+@pytest.mark.parametrize("name", odd_fits())
+def test_odd_designs_have_finite_limits_at_their_points_and_no_nan(name):
+    options, X, y, variance = odd_fits()[name]
+    model = ConvexRegressor(**options).fit(X, y, noise_variance=variance)
+    limits = model.predict_interval(np.vstack([X, X + 0.3]))
+    assert not np.isnan(limits).any()
+    widths = np.diff(limits[: len(X)])[:, 0]
+    assert widths.max() < 3
+    assert_array_equal(widths > 1e-6, np.broadcast_to(variance, len(X)) > 0)
