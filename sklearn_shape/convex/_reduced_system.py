@@ -28,7 +28,7 @@ _MAX_DENSE_POINTS = 250  # up to here LAPACK beats CHOLMOD
 # Before a sparse factorisation, rows whose scaling is below the first share of their
 # head's weight lose their coupling to other values, and entries below the second move
 # to the diagonal. Both keep the matrix definite and the factor sparse, and the next
-# step corrects for them.
+# step corrects for them. A tied problem must reach stationarity, so it drops less.
 _SOFT, _NEGLIGIBLE, _NEGLIGIBLE_TIED = 1e-2, 0.2, 0.05
 
 
