@@ -10,6 +10,7 @@ from pathlib import Path
 
 import sklearn_shape
 from sklearn_shape import inspection, plotting, simulation
+from sklearn_shape._state import FORMAT_VERSION
 
 PINNED = Path(__file__).with_name("public_api.txt")
 MANUAL = Path(__file__).parents[1] / "doc" / "api.rst"
@@ -53,6 +54,10 @@ def public_api():
 
 def test_names_and_signatures_are_as_pinned():
     assert public_api() == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_the_version_rises_with_the_stored_format():
+    assert int(sklearn_shape.__version__.split(".")[1]) == FORMAT_VERSION
 
 
 def test_the_manual_lists_every_public_name():

@@ -1,7 +1,15 @@
-"""Observations: validation, pooling, covariances and splitting.
+"""What the user passed: tables, search spaces, validation, pooling and scaling.
 
-Only the names that `sklearn_shape` itself exports are public. The others serve the
-estimators and may change.
+Only the names that `sklearn_shape` and `simulation` export are public. The others serve
+the estimators and may change. Read in this order:
+
+1. A table: the `_reader` takes it apart into `_table_columns`, tells their
+   `_cell_kinds`, and returns a matrix with its `_schema`. `_times` has the dates.
+2. A fit's `_observations`: that table after `_rounding`, with its `_gradients`, its
+   `_stated_noise` and any `_far_inputs`. `_pooling` makes design points of them.
+3. A simulator's `_space`, of `_space_inputs` under `_space_constraints`, and its
+   `_space_design`.
+4. `_json` writes any of these, and the state of an estimator, as plain text.
 """
 
 from importlib import import_module
@@ -14,13 +22,6 @@ from sklearn_shape.data._arrays import (
     to_float,
 )
 from sklearn_shape.data._classes import check_labels, find_classes, find_positives
-from sklearn_shape.data._columns import (
-    Column,
-    holds_only_numbers,
-    is_missing,
-    join_columns,
-    split_columns,
-)
 from sklearn_shape.data._covariance import (
     MAX_CORRELATED_ROWS,
     SampleCovariance,
@@ -63,6 +64,13 @@ from sklearn_shape.data._space import SearchSpace
 from sklearn_shape.data._space_design import fill_space, sample_space
 from sklearn_shape.data._space_inputs import Categorical, Integer, Real
 from sklearn_shape.data._split import DesignPointKFold
+from sklearn_shape.data._table_columns import (
+    Column,
+    holds_only_numbers,
+    is_missing,
+    join_columns,
+    split_columns,
+)
 from sklearn_shape.data._tables import (
     as_table,
     column_names,

@@ -20,7 +20,7 @@ from scipy.sparse import issparse
 
 from sklearn_shape._base import ESTIMATORS, from_saved_state, state_to_save
 from sklearn_shape._state import FORMAT_VERSION
-from sklearn_shape.data._columns import Column, join_columns, split_columns
+from sklearn_shape.data._table_columns import Column, join_columns, split_columns
 from sklearn_shape.data._tables import column_names, frame_library
 
 _TYPE = "__type__"

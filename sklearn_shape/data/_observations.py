@@ -17,7 +17,6 @@ from sklearn_shape.data._arrays import (
     refuse_negative,
     refuse_other_shape,
 )
-from sklearn_shape.data._columns import holds_only_numbers
 from sklearn_shape.data._far_inputs import warn_of_far_inputs
 from sklearn_shape.data._gradients import check_gradients, warn_of_repeated_columns
 from sklearn_shape.data._reader import read_like, read_table, warn_of_other_ticks
@@ -32,6 +31,7 @@ from sklearn_shape.data._stated_noise import (
     check_noise_covariance,
     warn_if_noise_dwarfs_y,
 )
+from sklearn_shape.data._table_columns import holds_only_numbers
 from sklearn_shape.data._tables import column_names
 
 

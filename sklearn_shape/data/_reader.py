@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data._arrays import refuse_non_matrix, to_float
-from sklearn_shape.data._cells import (
+from sklearn_shape.data._cell_kinds import (
     Cells,
     Kind,
     find_levels,
@@ -18,9 +18,9 @@ from sklearn_shape.data._cells import (
     places_among,
     read_cells,
 )
-from sklearn_shape.data._columns import Column, holds_only_numbers, split_columns
 from sklearn_shape.data._parameters import find_column, one_per_column
 from sklearn_shape.data._schema import Schema
+from sklearn_shape.data._table_columns import Column, holds_only_numbers, split_columns
 from sklearn_shape.data._tables import column_names
 
 _MAX_LISTED = 5

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from sklearn_shape._state import migration, plain_record, stored
 from sklearn_shape._typing import BoolArray, FloatArray
-from sklearn_shape.data._cells import (
+from sklearn_shape.data._cell_kinds import (
     Kind,
 )
 from sklearn_shape.data._times import Clock, from_days

@@ -20,7 +20,6 @@ from scipy.spatial.distance import cdist
 from sklearn_shape._state import stored
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data._arrays import as_float_array
-from sklearn_shape.data._columns import is_missing
 from sklearn_shape.data._space_constraints import Polytope, read_constraints
 from sklearn_shape.data._space_inputs import (
     Categorical,
@@ -29,6 +28,7 @@ from sklearn_shape.data._space_inputs import (
     plain_value,
     read_inputs,
 )
+from sklearn_shape.data._table_columns import is_missing
 from sklearn_shape.data._tables import column_names
 
 

@@ -1,4 +1,9 @@
-"""Displays in scikit-learn's style. Drawing needs matplotlib, the ``plot`` extra."""
+"""Displays in scikit-learn's style. Drawing needs matplotlib, the ``plot`` extra.
+
+Each display has a module of its own, and all use `_axes`. Read `_surface_display` first,
+with its `_sweeps` and `_bands`. `_effects` draws its `_effect_panels` over the
+`_partial_residuals`.
+"""
 
 from sklearn_shape.plotting._beliefs import BeliefDisplay
 from sklearn_shape.plotting._calibration import CalibrationDisplay

@@ -10,7 +10,7 @@ import numpy as np
 
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data._arrays import to_float
-from sklearn_shape.data._columns import Column
+from sklearn_shape.data._table_columns import Column
 from sklearn_shape.data._times import Clock, as_days, as_time, clock_of
 
 Kind: TypeAlias = Literal["number", "date", "duration", "category", "ordered"]
