@@ -1,7 +1,7 @@
 """Displays in scikit-learn's style. Drawing needs matplotlib, the ``plot`` extra.
 
-Each display has a module of its own, and all use `_axes`. Read `_surface_display` first,
-with its `_sweeps` and `_bands`. `_effects` draws its `_effect_panels` over the
+Each display has a module of its own, and all use `_axes`. Read `_surface_display`
+first, with its `_sweeps` and `_bands`. `_effects` draws its `_effect_panels` over the
 `_partial_residuals`.
 """
 
