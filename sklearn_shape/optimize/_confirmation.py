@@ -121,14 +121,13 @@ class Confirmation:
         """Return all runs at one point, once a single run there has met the limits."""
         model, runs = self.search.model, self.runs
         point = runs.X[-1] if len(runs.X) else model.best
-        is_checked = model.is_exact or not model.criteria.limits or n_left <= _N_CHECKS
-        if len(runs.X) and not is_checked and runs.n_tried < _N_BATCHES:
+        is_open = bool(model.criteria.limits) and not model.is_exact
+        is_open &= n_left > _N_CHECKS and runs.n_tried < _N_BATCHES
+        if is_open and len(runs.X):
             merit = self._merit(runs, point)
-            if not (is_checked := bool(merit.assess(point[None]).is_feasible[0])):
+            if is_open := not merit.assess(point[None]).is_feasible[0]:
                 point = model.optimum(merit)
-        return np.tile(
-            point, (n_left if is_checked or runs.n_tried >= _N_BATCHES else 1, 1)
-        )
+        return np.tile(point, (1 if is_open else n_left, 1))
 
     def answer(self) -> Answer:
         """Return the last point if it stands, and else the best of the others."""

@@ -26,7 +26,7 @@ class SearchProcedure(Procedure):
     Attributes
     ----------
     path, path_nfev : list
-        The best point after each round, and the number of runs by then.
+        Where the search stood after each round, and the number of runs by then.
     final : RunLog
         The final runs, which the policy has not learned.
     end : int or None
@@ -135,9 +135,9 @@ class SearchProcedure(Procedure):
         """Return how many runs the rounds may still take, and settle `end` if none."""
         search, n_done = self.search, self.n_done
         if not len(search.log.X):
-            return max(budget - count_final_runs(None, budget) - n_done, 0) or (
-                budget - n_done
-            )
+            # Until a run has worked, there is no point for the final runs to judge.
+            n_left = budget - count_final_runs(None, budget) - n_done
+            return n_left if n_left > 0 else budget - n_done
         if self.is_stopped:
             self.end = self.end or n_done + count_final_runs(search, budget, n_done)
             return 0
@@ -147,12 +147,8 @@ class SearchProcedure(Procedure):
             self.end = budget
         elif self.end is not None:
             # The budget has grown, and the final runs become runs like any other.
-            final, self.final, self.end = (
-                self.final,
-                RunLog.empty(len(self.space.low)),
-                None,
-            )
-            self._teach(final, None)
+            self._teach(self.final, None)
+            self.final, self.end = RunLog.empty(len(self.space.low)), None
         return n_left
 
     def _round(self, n_left: int) -> FloatArray:
