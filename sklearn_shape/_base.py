@@ -42,15 +42,6 @@ class ShapeEstimator(BaseEstimator):
         super().__setstate__(_state.from_plain(attributes))
 
 
-Savable = TypeVar("Savable", bound=type[ShapeEstimator])
-SAVABLE = ESTIMATORS
-
-
-def savable(policy_class: Savable) -> Savable:
-    """Do nothing: every estimator can be saved."""
-    return policy_class
-
-
 def state_to_save(estimator: ShapeEstimator) -> dict[str, Any]:
     """Return the attributes, as plain data, from which it goes on as it would."""
     if hasattr(estimator, "_prepare_to_save"):
