@@ -81,13 +81,14 @@ class Likelihood:
         return wider
 
     def position(
-        self, length_scale: FloatArray | float, noise: FloatArray
+        self, variance: float, length_scale: FloatArray | float, noise: FloatArray
     ) -> FloatArray:
         """Return a start: these hyperparameters, and the priors' centres for the rest.
 
         `noise` has an entry for each component; shared errors take the value's.
         """
         vector = self._vector(self.prior.centre)
+        vector[self._kinds == Kind.VARIANCE] = np.log(variance)
         vector[self._kinds == Kind.LENGTH] = np.log(length_scale)
         vector[self._kinds == Kind.NOISE] = np.log(noise[0])
         vector[self._n_process : self._n_process + len(noise)] = np.log(noise)
@@ -175,7 +176,11 @@ class Likelihood:
         """Return a change in each free hyperparameter that is about equally bold."""
         # The smoother the process, the more a slope in its amplitude matters.
         units = np.ones(len(self._kinds))
-        if not self.model.settings.is_adaptive:  # whose gates see to that
+        if self.model.settings.is_adaptive:
+            # These have the widest priors. With shorter steps, a descent on few points
+            # in many columns can stop at a worse peak.
+            units[self._kinds >= Kind.QUADRATIC] = 2.0
+        else:
             lengths = trial.conditional.process.length_scale
             units[self._kinds == Kind.SLOPE] = np.minimum(1.0, 0.5 / lengths)
         return units[self.is_free]

@@ -105,9 +105,12 @@ def _shortest_start(points: FloatArray) -> float:
 def _start(
     likelihood: Likelihood, length_scale: FloatArray | float, noise_level: float
 ) -> FloatArray:
+    # To vary as much within the design, a smoother process needs a larger variance.
+    # Without that, the OTL circuit of the benchmarks has a third more error.
+    variance = max(1.0, 3 * np.min(length_scale) ** 2)
     sizes = np.mean(np.nan_to_num(likelihood.means.components) ** 2, axis=0)
     noise = noise_level * np.maximum(sizes, 1e-6)
-    return likelihood.position(length_scale, noise)
+    return likelihood.position(variance, length_scale, noise)
 
 
 def _draw(
