@@ -11,7 +11,9 @@ from sklearn_shape.optimize._procedure import SearchProcedure
 from sklearn_shape.optimize._search import Search
 from sklearn_shape.simulation import Experiment
 
-_WIDE_RANGE = 1e3  # the ratio of a range's ends from which a logarithm would serve
+# The ratio of a range's ends above which a logarithm would serve; a range such as
+# (0.001, 10) only keeps off zero. An answer is small below that share of the range.
+_WIDE_RANGE, _SMALL = 1e4, 0.03
 
 
 class Status(IntEnum):
@@ -92,10 +94,8 @@ def _explain(
 def _warn_of_unresolved_scales(search: Search, answer: Answer) -> None:
     """Warn if the region is still wider than the answer is large, in a wide range."""
     space = search.space
-    is_wide = ~space.log & (space.low > 0) & (space.high >= _WIDE_RANGE * space.low)
-    is_small = answer.x < np.minimum(
-        search.region.radius, space.high / _WIDE_RANGE**0.5
-    )
+    is_wide = ~space.log & (space.low > 0) & (space.high > _WIDE_RANGE * space.low)
+    is_small = answer.x < np.minimum(search.region.radius, _SMALL * space.high)
     for column in np.flatnonzero(is_wide & is_small):
         name = space.names[column] if space.names else int(column)
         warn(

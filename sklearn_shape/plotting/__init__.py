@@ -9,7 +9,7 @@ from sklearn_shape.plotting._beliefs import BeliefDisplay
 from sklearn_shape.plotting._calibration import CalibrationDisplay
 from sklearn_shape.plotting._effects import EffectDisplay
 from sklearn_shape.plotting._regret import RegretDisplay
-from sklearn_shape.plotting._search import SearchDisplay
+from sklearn_shape.plotting._search_display import SearchDisplay
 from sklearn_shape.plotting._selection import SelectionDisplay
 from sklearn_shape.plotting._sensitivity import SensitivityDisplay
 from sklearn_shape.plotting._surface_display import SurfaceDisplay

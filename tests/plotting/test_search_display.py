@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_shape.optimize import minimize_simulation
-from sklearn_shape.plotting._search import SearchDisplay
+from sklearn_shape.plotting._search_display import SearchDisplay
 from sklearn_shape.simulation import Categorical, FailedRunWarning, Real
 
 NAMES = ["cost in $ per $1k", r"$\nonsense$"]
