@@ -29,14 +29,12 @@ from sklearn_shape.spline._margins import Kinds
 
 _CONSTANT_DEVIATION = 10.0  # all but flat, as y is standardised
 _POOLING = 0.5
-# What a degree of freedom costs in a curve (Kim and Gu 2004) and in a product. At 1, a
-# third of all idle components would stay in by chance.
-_CURVE_COST = 1.4
-_PRODUCT_COST = 2.0
+# The degrees of freedom that a trend, a curve and a product pay for having a variance,
+# as in Akaike's criterion. Unpaid, a third of all idle components stay in by chance.
+_CHARGES = (0.0, 1.0, 2.0)
 _VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
 _MAX_STEPS = 6
 _EVIDENCE_TOLERANCE = 0.01  # for each degree of freedom
-_CAUTION = 1.5  # a variance near zero is known to about √2 degrees of freedom
 _TRENDS = ["line", "logarithm", "levels", "cycle", "missing"]
 
 
@@ -96,7 +94,7 @@ class Prior:
         """
         variances, freedoms = posterior.variances, posterior.shares[1]
         sensitivities = np.bincount(self._pools, freedoms / variances)[self._pools]
-        raised = variances + np.minimum(_CAUTION / sensitivities, self.start())
+        raised = variances + np.minimum(1 / sensitivities, self.start())
         return Posterior(self, posterior.equations, raised, posterior.scale)
 
     @cached_property
@@ -135,8 +133,8 @@ class Prior:
         return {key: number for number, key in enumerate(self.components)}
 
     @cached_property
-    def _costs(self) -> FloatArray:
-        return self._by_kind(1.0, _CURVE_COST, _PRODUCT_COST)
+    def _charges(self) -> FloatArray:
+        return self._by_kind(*_CHARGES)
 
     def _by_kind(self, trend: float, curve: float, product: float) -> FloatArray:
         return np.array(
@@ -157,9 +155,9 @@ class Prior:
 
     def _updated(self, posterior: Posterior) -> FloatArray:
         squares, freedoms = posterior.shares
-        squares = squares / self._costs
+        say = freedoms / (freedoms + 1)  # near 0 where the data do not reach
+        freedoms = freedoms + say * self._charges
         # A geometric mean, so that one large effect does not lift all the idle ones.
-        say = freedoms / (freedoms + 1)
         logs = np.bincount(self._pools, say * np.log(squares / freedoms))
         pools = np.exp(logs / np.bincount(self._pools, say))
         pooled = (squares + _POOLING * pools[self._pools]) / (freedoms + _POOLING)

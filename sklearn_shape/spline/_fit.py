@@ -17,7 +17,12 @@ from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.spline._basis import Basis
 from sklearn_shape.spline._evidence import Prior
 from sklearn_shape.spline._family import Family
-from sklearn_shape.spline._interactions import MAX_PRODUCTS, Pair, with_more_products
+from sklearn_shape.spline._interactions import (
+    MAX_PRODUCTS,
+    Clues,
+    Pair,
+    with_more_products,
+)
 from sklearn_shape.spline._irls import Learned, Linearized, State, Terms, learn
 from sklearn_shape.spline._link import Link
 from sklearn_shape.spline._margins import level_margin, numeric_margin
@@ -99,8 +104,8 @@ def select_models(
     fits = [fit for _, fit in _weighted(fits, _MIN_ADDITIVE_WEIGHT)]
 
     for _ in range(_MAX_ROUNDS):
-        pulls = partial(_pulls, _weighted(fits, 0.0)[0][1])
-        larger = with_more_products(prior, wanted.pairs, sample.n_observations, pulls)
+        clues = partial(_clues, _weighted(fits, 0.0)[0][1])
+        larger = with_more_products(prior, wanted.pairs, sample.n_observations, clues)
         if larger is None:
             break
         prior, terms = larger, Terms(larger.basis, terms.sample)
@@ -137,11 +142,12 @@ def balanced(surface: Surface, sample: Sample) -> Surface:
     return replace(surface, members=tuple(members))
 
 
-def _pulls(fit: Learned) -> tuple[FloatArray, FloatArray]:
-    """Return the points, and the likelihood's gradient by η and its slopes at each."""
-    problem = Linearized(fit.terms, fit.state)
+def _clues(fit: Learned) -> Clues:
+    problem, points = Linearized(fit.terms, fit.state), fit.terms.sample.points
     weighted = problem.covariance.solve(problem.residuals[:, :, None])[:, :, 0]
-    return fit.terms.sample.points, weighted * problem.rates[:, None]
+    effects = fit.terms.basis.term_values(points, fit.posterior.mean)
+    sizes = effects[:, : points.shape[1]].var(axis=0)
+    return Clues(points, weighted * problem.rates[:, None], sizes)
 
 
 def _additive_prior(sample: Sample, wanted: Specification) -> Prior:

@@ -7,7 +7,7 @@ residuals shrink.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -29,16 +29,24 @@ _FULL_SHARE = 0.75  # of those on trust, for full tensor products
 _DISCOVERY_RATE = 0.1
 
 
+@dataclass(frozen=True)
+class Clues:
+    """What the fit so far says of the pairs that it lacks."""
+
+    points: FloatArray
+    pulls: FloatArray  # (m, k): the likelihood's gradient by η and its slopes
+    sizes: FloatArray  # (d,): the variance of each column's own effect
+
+
 def with_more_products(
     prior: Prior,
     named: Sequence[Pair] | None,
     n_observations: int,
-    pulls: Callable[[], tuple[FloatArray, FloatArray]],
+    find_clues: Callable[[], Clues],
 ) -> Prior | None:
     """Return the prior with further products, or None if there are none to add.
 
-    All `named` pairs are taken; None leaves the choice to the data. `pulls` returns
-    some points and the weighted residuals of their outputs.
+    All `named` pairs are taken; None leaves the choice to the data.
     """
     basis = prior.basis
     varying = [j for j, margin in enumerate(basis.margins) if margin.size > 1]
@@ -57,8 +65,10 @@ def with_more_products(
         for pair in pairs:
             taken |= _tensor(basis, pair, order)
     else:
+        clues = find_clues()
+        scores = _scores(basis, clues.points, clues.pulls) + _log_odds(clues.sizes)
         # Rounded, so that the units cannot decide between equally good pairs.
-        scores = _scores(basis, *pulls()).round(5)
+        scores = scores.round(5)
         trusted = 0 if n_before else min(budget, _TRUSTED_PRODUCTS)
         pairs.sort(key=lambda pair: -scores[pair])
         for rank, pair in enumerate(pairs, 1):
@@ -96,6 +106,15 @@ def _factors(basis: Basis, column: int, order: int) -> list[tuple[int, int]]:
     if margin.is_periodic:  # A cosine and its sine go together.
         return [(n, int(i > 1)) for i, n in enumerate(numbers[: order - order % 2])]
     return [(number, int(i > 0)) for i, number in enumerate(numbers[1 : 1 + order])]
+
+
+def _log_odds(sizes: FloatArray) -> FloatArray:
+    """Return each pair's prior odds against an average one's, by weak heredity.
+
+    Half of a column's chance to interact goes by its own effect, and half is even.
+    """
+    logs = np.log((1 + (sizes + 1e-12) / np.mean(sizes + 1e-12)) / 2)
+    return logs[:, None] + logs
 
 
 def _scores(basis: Basis, points: FloatArray, pulls: FloatArray) -> FloatArray:
