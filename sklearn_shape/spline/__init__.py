@@ -6,7 +6,7 @@
 - The fit, which `_fit` directs. `_irls` turns a `_sample` into `_least_squares`, from
   which `_evidence` learns the smoothness and `_errors` the lack of fit. `_mode` then
   imposes the `_shape` through `_qp`. `_quantiles` runs the same steps about a pilot.
-- The result: a `_surface` with its `_uncertainty`, its `_bands`, the `_predictive`
+- The result: a `_surface` with its `_uncertainty`, its `_intervals`, the `_predictive`
   noise of a new row, and the `_term_table` with its `_shape_test`.
 - The estimators, over `_additive_model` and `_arguments`. `_format_2` opens old ones.
 """

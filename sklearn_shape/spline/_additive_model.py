@@ -39,7 +39,7 @@ from sklearn_shape.spline._arguments import (
     read_shape,
     refuse_unusable_slopes,
 )
-from sklearn_shape.spline._bands import band
+from sklearn_shape.spline._intervals import band
 from sklearn_shape.spline._fit import Report, Result, Specification
 from sklearn_shape.spline._mode import TOLERANCE
 from sklearn_shape.spline._sample import Sample

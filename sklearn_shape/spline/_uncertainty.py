@@ -23,6 +23,7 @@ def describe(mode: Mode, shape: Shape, weight: float) -> Member:
     """Return the fit with all that its intervals need."""
     prior, problem = mode.posterior.prior, Linearized(mode.terms, mode.state)
     posterior = prior.cautious(mode.posterior)
+    covariance, level_variances = _covariances(problem, posterior)
     extrapolation = np.zeros(len(prior.basis.margins))
     for (term, kind), variance in zip(
         prior.components, mode.state.variances, strict=True
@@ -33,25 +34,37 @@ def describe(mode: Mode, shape: Shape, weight: float) -> Member:
         weight,
         mode.state.link,
         mode.coefficients,
-        _covariance(problem, posterior),
+        covariance,
         posterior.gains,
-        posterior.level_variances,
+        level_variances,
         end_slopes(prior.basis, shape, mode.coefficients, mode.state.link),
         extrapolation,
         _lack_of_fit(problem, mode),
     )
 
 
-def _covariance(problem: Linearized, posterior: Posterior) -> FloatArray:
-    """Return the dense coefficients' covariance: a sandwich, under a robust noise."""
-    covariance, sample = posterior.root @ posterior.root.T, problem.terms.sample
-    if sample.robust is None:
-        return covariance
-    matrix = problem.terms.with_levels(posterior)
-    changes = problem.through_link(np.tensordot(matrix, covariance, 1))
-    gains = problem.covariance.solve(changes)
-    excess = sample.robust.multiply(gains) - sample.noise.multiply(gains)
-    return covariance + np.tensordot(gains, excess, axes=([0, 1], [0, 1]))
+def _covariances(
+    problem: Linearized, posterior: Posterior
+) -> tuple[FloatArray, FloatArray]:
+    """Return the dense coefficients' covariance, and the levels' variances given them.
+
+    Where the intervals assume another noise than the weights, these are sandwiches.
+    """
+    terms, robust = problem.terms, problem.terms.sample.robust
+    covariance, levels = posterior.root @ posterior.root.T, posterior.level_variances
+    if robust is None:
+        return covariance, levels
+
+    def excess(changes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        gains = problem.covariance.solve(changes)
+        return gains, robust.multiply(gains) - terms.sample.noise.multiply(gains)
+
+    if terms.groups is not None:
+        of_points = np.multiply(*excess(problem.level_changes)).sum(axis=(1, 2))
+        levels = levels + levels**2 * np.bincount(terms.groups, of_points, len(levels))
+    changes = np.tensordot(terms.with_levels(posterior), covariance, 1)
+    added = np.tensordot(*excess(problem.through_link(changes)), axes=([0, 1], [0, 1]))
+    return covariance + added, levels
 
 
 def _lack_of_fit(problem: Linearized, mode: Mode) -> float:

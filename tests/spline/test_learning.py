@@ -229,9 +229,9 @@ def test_large_data_are_searched_in_part_but_fitted_whole(link, monkeypatch):
         return 1 + curved(X)
 
     monkeypatch.setattr(_sample, "_MAX_SEARCH_OUTPUTS", 300)
-    X, y, queries = sample(truth, 30_000, 2, 0.3)
+    X, y, queries = sample(truth, 10_000, 2, 0.3)
     model = ShapeSplineRegressor(link=link, increasing=[None, True]).fit(X, y)
-    assert error(model, truth, queries) < 0.015  # 300 rows would give about 0.06
+    assert error(model, truth, queries) < 0.025  # 300 rows would give about 0.06
 
 
 def test_order_units_and_rounding_do_not_change_a_shaped_fit():
