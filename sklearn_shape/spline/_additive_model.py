@@ -71,7 +71,8 @@ class AdditiveModel(ShapeEstimator):
         """Return each column's and each pair's part of the linear predictor.
 
         The terms have a mean of zero over the training rows. With `intercept_` they sum
-        to the prediction on the scale of `link_`, before any bound cuts it off.
+        to the prediction on the scale of `link_`, before any bound cuts it off. Where
+        ``link="auto"`` averages several links, they are those of the likeliest.
 
         Parameters
         ----------

@@ -58,6 +58,11 @@ class ShapeSplineClassifier(ClassifierMixin, AdditiveModel):
         Each column's share of the terms' variances. This and the other attributes are
         those of `ShapeSplineRegressor`.
 
+    References
+    ----------
+    Pya, N. and Wood, S. N. (2015). Shape constrained additive models. Statistics and
+    Computing 25.
+
     Examples
     --------
     >>> import numpy as np

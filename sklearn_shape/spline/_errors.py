@@ -23,6 +23,9 @@ _SURE = (
 )
 _SEARCH_ENTRIES = 20_000  # centres times columns, which bounds the neighbours' cost
 _N_NEIGHBOURS = 3
+# Of the median variance, in every row's. Without it the rows that happen to lie at a
+# floor of y, as zeros do, look exact and take over the fit.
+_EVEN_SHARE = 0.25
 
 
 class Neighbours:
@@ -60,18 +63,18 @@ def evened(
     neighbours: Neighbours,
     freedom: float,
 ) -> Normal:
-    """Add the lack of fit to a learned variance function.
+    """Add an even part to a learned variance function, for what the fit cannot follow.
 
-    Unlike noise, it does not average out over the points that one of the `freedom`
-    coefficients reaches. Where it leads, weights must be even: else the fit gives up a
-    region, finds it noisy, and gives it up further.
+    Unlike noise, lack of fit does not average out over the points that one of the
+    `freedom` coefficients reaches. Where it leads, weights must be even: else the fit
+    gives up a region, finds it noisy, and gives it up further.
     """
     assert family.function is not None
     residuals = y - fitted.mean
-    if not (lack_of_fit := neighbours.lack_of_fit(residuals, _SURE)):
-        return family
+    lack_of_fit = neighbours.lack_of_fit(residuals, _SURE)
     dispersion = np.mean(residuals**2 / family.variances(fitted))
     offset = len(y) / max(freedom, 1.0) * lack_of_fit / dispersion
+    offset += _EVEN_SHARE * np.median(family.variances(fitted) * fitted.weights)
     return Normal(replace(family.function, offset=offset))
 
 

@@ -15,7 +15,8 @@ from sklearn_shape.data import Scaling
 _MAX_EXPONENT = 100.0  # so that squares and their sums stay finite
 _MAX_LOG_STEP = 2.0  # beyond it the tangent of the exponential is off fourfold
 _HEADROOM = 2.0  # a learned link is exact up to this multiple of the greatest y
-_MIN_GROWTH = 0.05  # a smaller one is too near the identity to be worth a fit
+_ORIGINS = (2.0, 1.0)  # over that of the lognormal, which the extremes make rough
+_MIN_GROWTH = 0.1  # a smaller one is too near the identity to be worth a fit
 
 
 @stored("spline.identity_link")
@@ -23,8 +24,11 @@ _MIN_GROWTH = 0.05  # a smaller one is too near the identity to be worth a fit
 class Link:
     """The identity, whose methods the other links override."""
 
-    name: ClassVar[str] = "identity"
     is_linear: ClassVar[bool] = True
+
+    @property
+    def name(self) -> str:
+        return "identity"
 
     def inverse(self, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the mean μ, and its derivative dμ/dη."""
@@ -60,8 +64,11 @@ class Link:
 class Logit(Link):
     """η is the log odds."""
 
-    name: ClassVar[str] = "logit"
     is_linear: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return "logit"
 
     def inverse(self, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
         mean = expit(eta)
@@ -84,17 +91,22 @@ class Logit(Link):
 class Log(Link):
     """The mean is ``origin + exp(growth * η) / growth``.
 
+    A negative growth reflects it, for a mean that saturates below its origin.
+
     Beyond the data a column's rise t is damped to log(1 + t), so that the mean goes on
     linearly. That map rises, and its exponential is convex, so it keeps every shape
     that the link allows. Where the exponent passes `ceiling`, the mean follows its
     tangent, so that effects which never met in the data cannot multiply without bound.
     """
 
-    name: ClassVar[str] = "log"
     is_linear: ClassVar[bool] = False
     growth: float
     origin: float
     ceiling: float = _MAX_EXPONENT
+
+    @property
+    def name(self) -> str:
+        return "log" if self.growth > 0 else "reflected log"
 
     def inverse(self, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
         exponent = self.growth * eta
@@ -112,20 +124,21 @@ class Log(Link):
         return np.where(self.growth * eta < self.ceiling, self.growth, 0.0)
 
     def trusted_share(self, eta: FloatArray, steps: FloatArray) -> float:
-        return _MAX_LOG_STEP / max(self.growth * steps.max(), _MAX_LOG_STEP)
+        return _MAX_LOG_STEP / max((self.growth * steps).max(), _MAX_LOG_STEP)
 
     def chord(self, rises: FloatArray) -> FloatArray:
-        upward = self.growth * np.maximum(rises, 0.0)
-        return np.minimum(rises, -np.expm1(-upward) / self.growth)
+        away = np.maximum(self.growth * rises, 0.0)
+        return np.where(away > 0, -np.expm1(-away) / self.growth, rises)
 
     def extrapolate(self, rises: FloatArray) -> tuple[FloatArray, FloatArray]:
-        upward = self.growth * np.maximum(rises, 0.0)
-        return np.minimum(rises, np.log1p(upward) / self.growth), 1 / (1 + upward)
+        away = np.maximum(self.growth * rises, 0.0)
+        return np.where(away > 0, np.log1p(away) / self.growth, rises), 1 / (1 + away)
 
     def report(self, y_units: Scaling) -> tuple[float, float, float]:
         origin = float(y_units.invert(np.array(self.origin)))
         is_zero = abs(origin) < 1e-12 * abs(y_units.offset)
-        return self.growth, np.log(y_units.scale / self.growth), origin * (not is_zero)
+        offset = np.sign(self.growth) * np.log(y_units.scale / abs(self.growth))
+        return abs(self.growth), float(offset), origin * (not is_zero)
 
 
 def symmetrizing_growth(median: float) -> float:
@@ -143,14 +156,18 @@ def _candidates(y: FloatArray, n_columns: int) -> list[Link]:
     # The origin is one more parameter, which only a line's residuals can show.
     if width == 0 or len(y) <= n_columns + 3:
         return [Link()]
-    origin = float(low - width / symmetrizing_growth((np.median(y) - low) / width))
-    if -origin * _MIN_GROWTH > 1:
+    # Of the distinct values: a heap at one end would draw the origin right up to it.
+    median = np.median(np.unique(((y - low) / width).round(9)))
+    side = 1 if median < 0.5 else -1  # toward the long tail
+    near, far = (low, y.max())[::side]
+    origin = float(near - side * width / symmetrizing_growth(min(median, 1 - median)))
+    if abs(origin) * _MIN_GROWTH > 1:
         return [Link()]
-    logs = [
-        Log(-1 / o, o, np.log(_HEADROOM * (1 - y.max() / o)))
-        for o in (2 * origin, origin)
+    origins = np.array(_ORIGINS) * origin
+    return [
+        Link(),
+        *(Log(-1 / o, o, np.log(_HEADROOM * (1 - far / o))) for o in origins.tolist()),
     ]
-    return [Link(), *logs]
 
 
 def normal_links(

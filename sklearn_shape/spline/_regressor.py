@@ -90,11 +90,12 @@ class ShapeSplineRegressor(RegressorMixin, AdditiveModel):
 
     Attributes
     ----------
-    link_ : {"identity", "log", "logit"}
+    link_ : {"identity", "log", "reflected log", "logit"}
         The link of the linear predictor.
     origin_ : float
-        Under a log link, the linear predictor is ``log(mean - origin_)``. The origin is
-        0 unless the normal family chose the link itself.
+        The linear predictor of a log link is ``log(mean - origin_)``, and that of a
+        reflected one ``-log(origin_ - mean)``. The origin is 0 unless the normal family
+        chose the link itself.
     intercept_ : float
         What `predict_terms` leaves of the linear predictor.
     terms_ : list
