@@ -39,8 +39,8 @@ from sklearn_shape.spline._arguments import (
     read_shape,
     refuse_unusable_slopes,
 )
-from sklearn_shape.spline._intervals import band
 from sklearn_shape.spline._fit import Report, Result, Specification
+from sklearn_shape.spline._intervals import band
 from sklearn_shape.spline._mode import TOLERANCE
 from sklearn_shape.spline._sample import Sample
 from sklearn_shape.spline._shape_test import PLAIN_EVIDENCE, ShapeContradictionWarning
@@ -270,8 +270,8 @@ class AdditiveModel(ShapeEstimator):
             is_new = Located.at(self._surfaces[0].basis, points).is_unforeseen
             if columns := listed(is_new.any(axis=0), fitted_names(self)):
                 warn(
-                    f"X has missing cells in the columns {columns}, where fit saw none. "
-                    "They get their column's average effect, with wider intervals."
+                    f"X has missing cells in the columns {columns}, where fit saw "
+                    "none. They get the column's average effect, with wider intervals."
                 )
         return points
 
@@ -289,7 +289,7 @@ class AdditiveModel(ShapeEstimator):
         return self._in_units(band(surface, points, directions, self._t(confidence)))
 
     def _t(self, confidence: Any) -> float:
-        """Return the standard deviations that reach from a fit to its interval's end."""
+        """Return an interval's half-width, in standard deviations."""
         level = check_number(confidence, "confidence", above=0, below=1)
         return float(stdtrit(self._noise_freedom, (1 + level) / 2))
 

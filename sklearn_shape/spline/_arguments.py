@@ -178,8 +178,8 @@ def refuse_outside_family(data: Observations, name: str) -> None:
     family = FAMILIES[name]()
     if len(outside := data.y[~family.allows(data.y)]):
         raise ValueError(
-            f"family={name!r} needs every y to be {family.support}, but {len(outside):,} "
-            f"of them are not, first {outside[0]:g}. {family.advice}"
+            f"family={name!r} needs every y to be {family.support}, but "
+            f"{len(outside):,} are not, first {outside[0]:g}. {family.advice}"
         )
 
 

@@ -3,8 +3,8 @@
 The covariance is what `noise` knows, plus a diagonal with one learned size for each
 output. For an output whose noise is unknown, that diagonal is the noise. For y it then
 varies with the fitted value and along the columns. For an output whose noise is known,
-it is the lack of fit: the part of the truth that no spline of pairs can follow. Without it,
-precise data would be chased with wild variances, and the intervals would be too narrow.
+it is the lack of fit: the part of the truth that no spline of pairs can follow. Without
+it, precise data would be chased with wild variances, and intervals would be too narrow.
 """
 
 from dataclasses import replace

@@ -28,12 +28,12 @@ from sklearn_shape.spline._least_squares import NormalEquations
 from sklearn_shape.spline._margins import Kinds
 
 _CONSTANT_DEVIATION = 10.0  # all but flat, as y is standardised
-_POOLING = 0.5
+_POOLING = 0.5  # degrees of freedom; without it an idle column keeps its chance pattern
 # The degrees of freedom that a trend, a curve and a product pay for having a variance,
 # as in Akaike's criterion. Unpaid, a third of all idle components stay in by chance.
 _CHARGES = (0.0, 1.0, 2.0)
 _VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
-_MAX_STEPS = 6
+_MAX_STEPS = 6  # in one pass, as the next pass goes on from the last
 _EVIDENCE_TOLERANCE = 0.01  # for each degree of freedom
 _TRENDS = ["line", "logarithm", "levels", "cycle", "missing"]
 

@@ -17,7 +17,7 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.spline._variance_function import VarianceFunction
 
-# The least mean, as a share of y's, that a variance follows. It keeps the weights finite.
+# The least mean, as a share of y's, that a variance follows, for finite weights.
 _TINY = 1e-10
 _MIN_LEFT = 0.1  # of the residuals' sum, after a fit that chased the largest
 _MIXING_SHARES = np.linspace(0, 0.99, 21) ** 2
@@ -171,7 +171,7 @@ class Gamma(Family):
 @stored("spline.tweedie")
 @dataclass(frozen=True)
 class Tweedie(Family):
-    """Sums of a Poisson number of gamma amounts: the variance is a power of the mean."""
+    """Poisson sums of gamma amounts, whose variance is a power of their mean."""
 
     power: float = 1.5
 

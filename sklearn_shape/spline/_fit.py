@@ -38,6 +38,7 @@ MAX_TERMS = 4000  # dense ones, whose cost is cubic
 _MAX_ENTRIES = 50_000_000  # of a matrix that cannot be cut in pieces
 _MAX_DENSE_LEVELS = 30  # Fewer cost no more than another spline.
 _MAX_ROUNDS = 3  # of adding pairs
+# A link is dropped below these probabilities, as each costs a whole fit.
 _MIN_ADDITIVE_WEIGHT = 3e-4
 _MIN_WEIGHT = 0.02
 

@@ -29,8 +29,8 @@ from sklearn_shape.spline._sample import Sample
 # equations within double precision when the data are exact.
 _MIN_VARIANCE = 1e-13
 _SETTLED = 0.05  # a pass's squared change, as a share of the posterior variance
-_MAX_PASSES = 8
-_FIRST_NOISE = 0.2  # as a share of an output's variance
+_MAX_PASSES = 8  # most fits take 2 to 4, and the mode is exact after any number
+_FIRST_NOISE = 0.2  # of an output's variance: only a start
 
 
 @dataclass(frozen=True)

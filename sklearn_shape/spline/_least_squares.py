@@ -15,7 +15,7 @@ from sklearn_shape._typing import FloatArray
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """The products of the whitened terms and responses: p dense terms, then L levels."""
+    """The products of the whitened terms and responses: p dense terms, L levels."""
 
     gram: FloatArray  # (p, p)
     cross: FloatArray  # (L, p)

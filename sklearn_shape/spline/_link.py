@@ -47,7 +47,7 @@ class Link:
         return 1.0
 
     def report(self, y_units: Scaling) -> tuple[float, float, float]:
-        """Return the factor and offset that put η in the user's terms, and the origin."""
+        """Return η's factor and offset in the user's terms, and the origin."""
         return float(y_units.scale), float(y_units.offset), 0.0
 
     def chord(self, rises: FloatArray) -> FloatArray:

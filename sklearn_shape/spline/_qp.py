@@ -28,8 +28,8 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.numerics import jittered_cholesky
 
 _MAX_ITERATIONS = 80
-# A warm start is moved this far inside the inequalities, and a cold one gets multipliers
-# of this sum. With them the public tables take about 8 and 16 iterations, not 21.
+# A warm start is moved this far inside the inequalities, and a cold one's multipliers
+# have this sum. With them public tables take about 8 and 16 iterations, not 21.
 _WARM_SLACK = 0.01
 _COLD_MULTIPLIERS = 300.0
 

@@ -40,7 +40,7 @@ class Member:
     lack_of_fit: float  # the variance of what η cannot follow
 
     def beyond(self, excess: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return what each column's excess adds to η, and how much the link damps it."""
+        """Return what each column's excess adds to η, and the link's damping."""
         return self.link.extrapolate(excess * np.where(excess < 0, *self.end_slopes))
 
 
@@ -155,7 +155,7 @@ class Surface:
     def draws(
         self, points: FloatArray, n_draws: int, rng: np.random.Generator
     ) -> FloatArray:
-        """Return (n, n_draws) joint draws of the mean, which need not have the shape."""
+        """Return (n, n_draws) joint draws of the mean, without the shape."""
         weights = [member.weight for member in self.members]
         chosen = rng.choice(len(weights), n_draws, p=np.divide(weights, sum(weights)))
         draws = np.empty((len(points), n_draws))

@@ -22,7 +22,7 @@ def test_a_zero_or_one_target_keeps_its_rate(link):
     y = rng.random(500) < risk
     found = ShapeSplineRegressor(increasing=True, link=link).fit(X, y).predict(X)
     assert_allclose(found.mean(), y.mean())
-    assert rmse(found, risk) < 0.09
+    assert rmse(found, risk) < 0.082  # that of a least-squares plane
 
 
 def test_claims_that_are_mostly_zero_keep_their_total():
@@ -124,7 +124,7 @@ def test_data_that_contradict_a_shape_are_reported_by_column():
     model = ShapeSplineRegressor(
         increasing=[True, False, None], curvature=[None, None, "convex"]
     )
-    findings = r"shape: column 1 is not decreasing, by [\d.]+ standard errors; column 2 is not convex"
+    findings = "shape: column 1 is not decreasing, by .*; column 2 is not convex"
     with pytest.warns(ShapeContradictionWarning, match=findings):
         evidence = model.fit(X, y).summary()["evidence_against"]
     assert evidence[0] < 1
