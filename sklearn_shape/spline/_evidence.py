@@ -34,7 +34,8 @@ _POOLING = 0.5  # degrees of freedom; without it an idle column keeps its chance
 _CHARGES = (0.0, 1.0, 2.0)
 _VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
 _MAX_STEPS = 6  # in one pass, as the next pass goes on from the last
-_EVIDENCE_TOLERANCE = 0.01  # for each degree of freedom
+_EVIDENCE_TOLERANCE = 0.005  # for each degree of freedom
+_CAUTION = 1.5  # a variance near zero is known to about √2 degrees of freedom
 _TRENDS = ["line", "logarithm", "levels", "cycle", "missing"]
 
 
@@ -94,7 +95,7 @@ class Prior:
         """
         variances, freedoms = posterior.variances, posterior.shares[1]
         sensitivities = np.bincount(self._pools, freedoms / variances)[self._pools]
-        raised = variances + np.minimum(1 / sensitivities, self.start())
+        raised = variances + np.minimum(_CAUTION / sensitivities, self.start())
         return Posterior(self, posterior.equations, raised, posterior.scale)
 
     @cached_property
@@ -156,7 +157,9 @@ class Prior:
     def _updated(self, posterior: Posterior) -> FloatArray:
         squares, freedoms = posterior.shares
         say = freedoms / (freedoms + 1)  # near 0 where the data do not reach
-        freedoms = freedoms + say * self._charges
+        # A fit that interpolates has no residuals whose chance patterns it could chase.
+        left = 1 - posterior.degrees_of_freedom / posterior.equations.n_observations
+        freedoms = freedoms + say * self._charges * max(left, 0.0)
         # A geometric mean, so that one large effect does not lift all the idle ones.
         logs = np.bincount(self._pools, say * np.log(squares / freedoms))
         pools = np.exp(logs / np.bincount(self._pools, say))

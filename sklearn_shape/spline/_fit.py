@@ -155,7 +155,7 @@ def _additive_prior(sample: Sample, wanted: Specification) -> Prior:
     n_columns, seen = sample.points.shape[1], sample.noise.observed
     # Sixteen inner knots; more for few columns and many rows, and fewer in reverse.
     n_knots = max(16, min(128 // n_columns, seen.sum() // 20, 64))
-    n_knots = max(4, min(n_knots, 640 // n_columns, 4 * seen.sum() // n_columns))
+    n_knots = max(4, min(n_knots, 480 // n_columns, 4 * seen.sum() // n_columns))
     n_levels = wanted.is_unordered * np.nan_to_num(np.fmax.reduce(sample.points) + 1)
     grouping: int | None = int(n_levels.argmax())
     if n_levels.max() <= _MAX_DENSE_LEVELS or sample.noise.is_shared:

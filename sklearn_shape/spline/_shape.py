@@ -28,6 +28,7 @@ from sklearn_shape.spline._qp import Iterate, Minima, solve_program
 # A condition that holds by this many standard deviations is left out of the program,
 # and only checked afterwards.
 _SAFE_SLACK = 2.0
+_SLOPE_ERRORS = 2.0  # by which an end slope may be flattened
 
 
 @stored("spline.shape")
@@ -151,14 +152,18 @@ def worst_cases(
 
 
 def end_slopes(
-    basis: Basis, shape: Shape, coefficients: FloatArray, link: Link
+    basis: Basis,
+    shape: Shape,
+    coefficients: FloatArray,
+    link: Link,
+    covariance: FloatArray,
 ) -> FloatArray:
     """Return the (2, d) slopes with which the spline goes on below and above the data.
 
     They do not depend on the other columns, so they cannot disturb those columns'
     shapes. To keep a curvature, each is the slope at the edge for the most extreme
-    partners. Otherwise it is that for average ones; but a few rows can set it, so it
-    is no steeper than the mean's chord from the middle of the range.
+    partners. Otherwise it is that for average ones; but a few rows can set it, so as
+    far as its error allows, it is no steeper than the mean's chord from mid-range.
     """
     slopes, outward = np.zeros((2, len(basis.margins))), np.array([-1, 1])
     for column, margin in enumerate(basis.margins):
@@ -172,7 +177,13 @@ def end_slopes(
         else:
             low, middle, high = margin.evaluate(np.array([0.0, 0.5, 1.0]), own)
             chords = 2 * outward * link.chord(np.array([low, high]) - middle)
-            slopes[:, column] = np.median([ends @ own, chords, np.zeros(2)], axis=0)
+            limited = np.median([edges := ends @ own, chords, np.zeros(2)], axis=0)
+            effect = basis.effects[column]
+            errors = np.sqrt(
+                abs((ends @ covariance[effect, effect] * ends).sum(axis=1))
+            )
+            reach = _SLOPE_ERRORS * errors
+            slopes[:, column] = np.clip(limited, edges - reach, edges + reach)
     return np.where(slopes * shape.directions < 0, 0.0, slopes)  # rounding aside
 
 

@@ -37,7 +37,7 @@ def describe(mode: Mode, shape: Shape, weight: float) -> Member:
         covariance,
         posterior.gains,
         level_variances,
-        end_slopes(prior.basis, shape, mode.coefficients, mode.state.link),
+        end_slopes(prior.basis, shape, mode.coefficients, mode.state.link, covariance),
         extrapolation,
         _lack_of_fit(problem, mode),
     )

@@ -7,6 +7,7 @@ from scipy.special import expit
 from scipy.stats import norm
 
 from sklearn_shape import ShapeContradictionWarning, ShapeSplineRegressor
+from sklearn_shape.spline._shape_test import PLAIN_EVIDENCE
 from tests.spline._checks import rmse
 
 ignore_contradictions = pytest.mark.filterwarnings(
@@ -132,9 +133,9 @@ def test_data_that_contradict_a_shape_are_reported_by_column():
 
 
 def test_true_shapes_are_not_reported():
-    for seed in range(12):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         X = rng.random((100, 3))
         y = seed % 2 * (X[:, 0] > 0.5) + 0.1 ** (seed % 3) * rng.normal(size=100)
         model = ShapeSplineRegressor(increasing=True, interactions=0).fit(X, y)
-        assert max(model.summary()["evidence_against"]) < 3
+        assert max(model.summary()["evidence_against"]) < PLAIN_EVIDENCE

@@ -147,7 +147,8 @@ def test_levels_in_a_diagonal_block_give_the_dense_fit(n_runs, monkeypatch):
     monkeypatch.setattr(_fit, "_MAX_DENSE_LEVELS", 100)
     mean, deviation = model.fit(X, y).predict(X, return_std=True)
     assert_allclose(grouped[0], mean, atol=1e-4)
-    assert_allclose(grouped[1], deviation, rtol=0.1 if n_runs > 1 else 1e-3)
+    # The sandwich of replicated runs leaves out the levels' covariance with the rest.
+    assert np.mean(abs(grouped[1] / deviation - 1)) < (0.05 if n_runs > 1 else 1e-3)
 
 
 def test_thousands_of_levels_are_shrunk_and_covered():
