@@ -22,11 +22,12 @@ USES = [
     ("ShapeSplineRegressor(increasing=True)", 2, ""),
     ("IsotonicGLS()", 2, ""),
     ("IsotonicGLS()", 3, ""),
+    ("IsotonicGLS()", 3, "", 300),  # Smaller fits are interpreted.
     ("IsotonicGLS()", 3, "noise_covariance=covariance"),
     ("ConvexRegressor()", 1, ""),
     ("ConvexRegressor()", 2, ""),
     ("ConvexRegressor()", 2, "gradients=gradients"),
-    ("ConvexRegressor()", 2, "", 600),  # Large fits have a solver of their own.
+    ("ConvexRegressor()", 2, "", 600),  # Large fits have loops of their own.
     ("DiGARRegressor()", 2, "gradients=gradients"),
     (
         "ChainRuleRegressor(StandardScaler(), DiGARRegressor())",

@@ -77,6 +77,7 @@ from sklearn_shape.data._tables import (
     fitted_names,
     frame_library,
     like_table,
+    take_rows,
 )
 from sklearn_shape.data._times import as_days, as_time, clock_of
 
@@ -144,6 +145,7 @@ __all__ = [
     "sample_space",
     "shrunk_covariance",
     "split_columns",
+    "take_rows",
     "takes_any_argument",
     "to_float",
     "to_json",

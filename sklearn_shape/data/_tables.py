@@ -4,9 +4,10 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
-from sklearn_shape._typing import FloatArray
+from sklearn_shape._typing import FloatArray, IntArray
 
 
 def column_names(table: Any) -> list[str] | None:
@@ -38,3 +39,12 @@ def as_table(rows: FloatArray, names: Sequence[str] | None, library: str) -> Any
 def like_table(rows: FloatArray, table: Any) -> Any:
     """Return a copy of `rows`, with the column names of `table` if it has any."""
     return as_table(rows, column_names(table), frame_library(table))
+
+
+def take_rows(table: Any, rows: IntArray) -> Any:
+    """Return these rows of a frame or an array, numbered anew."""
+    if hasattr(table, "iloc"):
+        return table.iloc[rows].reset_index(drop=True)
+    if hasattr(table, "take") and hasattr(table, "columns"):  # Arrow
+        return table.take(rows)
+    return table[rows] if hasattr(table, "columns") else np.asarray(table)[rows]

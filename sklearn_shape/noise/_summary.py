@@ -16,6 +16,8 @@ from sklearn_shape.data import (
     check_option,
     like_table,
     pool_ties,
+    read_table,
+    take_rows,
 )
 from sklearn_shape.noise._estimate import NoiseEstimate, estimate_noise
 from sklearn_shape.noise._moderated import MIN_POINTS_TO_SMOOTH, NOISE_METHODS
@@ -78,7 +80,14 @@ def summarize_replications(
     >>> summary.y, summary.fit_params
     (array([2., 6.]), {'noise_variance': array([1., 4.])})
     """
-    data = check_observations(None, X, y, gradients=gradients, replication=replication)
+    data = check_observations(
+        None,
+        X,
+        y,
+        gradients=gradients,
+        replication=replication,
+        categorical="from_dtype",
+    )
     method = check_option(noise, "noise", NOISE_METHODS)
     design = pool_ties(data)
     _refuse_unsuitable(data, design)
@@ -102,8 +111,15 @@ def summarize_replications(
         _refuse_single_slopes(estimate)
         fit_params["joint_covariance"] = estimate.noise.blocks
     return Bunch(
-        X=like_table(design.points, X), y=estimate.means[:, 0], fit_params=fit_params
+        X=_distinct_rows(X, design), y=estimate.means[:, 0], fit_params=fit_params
     )
+
+
+def _distinct_rows(X: Any, design: Design) -> Any:
+    """Return the design points, with any dates and levels as they stand in X."""
+    if set(read_table(X, categorical="from_dtype")[1].kinds) == {"number"}:
+        return like_table(design.points, X)
+    return take_rows(X, np.unique(design.labels, return_index=True)[1])
 
 
 def _refuse_unsuitable(data: Observations, design: Design) -> None:

@@ -17,7 +17,7 @@ from sklearn_shape.numerics._matrices import outer, standard_deviations
 _JITTERS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP = 64
 _TILE = 512
-_MAX_ROWS_AT_ONCE = 2500
+_MAX_UNTILED_ROWS = 2500
 
 
 def try_cholesky(matrix: FloatArray, *, overwrite: bool = False) -> FloatArray | None:
@@ -25,7 +25,7 @@ def try_cholesky(matrix: FloatArray, *, overwrite: bool = False) -> FloatArray |
 
     Only the lower triangle is read.
     """
-    if len(matrix) <= _MAX_ROWS_AT_ONCE:
+    if len(matrix) <= _MAX_UNTILED_ROWS:
         factor, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=overwrite)
         return None if failed else factor
     factor = np.asfortranarray(matrix) if overwrite else matrix.copy(order="F")
@@ -64,7 +64,7 @@ def jittered_cholesky(matrix: FloatArray, *, min_jitter: float = 0.0) -> FloatAr
 
 def cholesky_inverse(factor: FloatArray) -> FloatArray:
     """Return the inverse of a matrix from its lower Cholesky factor, which is spent."""
-    if len(factor) > _MAX_ROWS_AT_ONCE:
+    if len(factor) > _MAX_UNTILED_ROWS:
         return _tiled_inverse(factor)
     inverse = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
     # Mirrored in place and by strips, which stay in the processor's cache.
@@ -77,7 +77,7 @@ def cholesky_inverse(factor: FloatArray) -> FloatArray:
 
 def lower_inverse(factor: FloatArray) -> FloatArray:
     """Return the inverse's lower triangle, in LAPACK's order, and keep `factor`."""
-    if len(factor) > _MAX_ROWS_AT_ONCE:
+    if len(factor) > _MAX_UNTILED_ROWS:
         return np.triu(_tiled_inverse(factor.copy())).T
     return linalg.lapack.dpotri(factor, lower=True)[0]
 

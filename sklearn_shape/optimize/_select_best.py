@@ -9,7 +9,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from sklearn_shape._typing import FloatArray, Seed
-from sklearn_shape.data import check_flag, check_integer, check_number, column_names
+from sklearn_shape.data import (
+    check_flag,
+    check_integer,
+    check_number,
+    column_names,
+    take_rows,
+)
 from sklearn_shape.selection import EliminationProcedure, IndifferenceZonePolicy
 from sklearn_shape.simulation import (
     Experiment,
@@ -17,7 +23,6 @@ from sklearn_shape.simulation import (
     Runner,
     UserSimulator,
     ask_and_tell,
-    take_rows,
 )
 
 

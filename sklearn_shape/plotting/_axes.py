@@ -29,6 +29,15 @@ def label_axes(ax: "Axes", xlabel: str, ylabel: str) -> None:
         ax.set_ylabel(ylabel, **AS_TYPED)
 
 
+def show_dates(axis: Any) -> None:
+    """Label an axis with dates. matplotlib counts them in days from 1970, as we do."""
+    dates = require("matplotlib.dates", extra="plot")
+    axis.axis_date()
+    locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
 def show_legend(ax: "Axes", label: str, **options: Any) -> None:
     """Draw the legend, with this and earlier displays' `label` as it is typed."""
     typed = _LEGEND_LABELS.setdefault(ax, set())

@@ -8,7 +8,8 @@ from sklearn.utils import Bunch
 
 from sklearn_shape._optional import require
 from sklearn_shape._typing import FloatArray
-from sklearn_shape.plotting._axes import AS_TYPED
+from sklearn_shape.data import as_days
+from sklearn_shape.plotting._axes import AS_TYPED, show_dates
 
 _MISSING = "missing"
 _SMALL_FONT, _LONGEST_LABEL = 7.0, 16  # of upright labels: points, and characters
@@ -139,12 +140,8 @@ def _along_axis(ax: Any, grid: Any) -> FloatArray:
         if len(grid) and grid[0] % 1 == grid[-1] % 1 == 0 and np.ptp(grid) > 5:
             ax.locator_params(axis="x", integer=True)  # as for months or counts
         return grid
-    dates = require("matplotlib.dates", extra="plot")
-    ax.xaxis_date()
-    locator = dates.AutoDateLocator(minticks=2, maxticks=6)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    return dates.date2num(grid)
+    show_dates(ax.xaxis)
+    return as_days(grid)
 
 
 def _label_levels(ax: Any, levels: list[Any]) -> float:

@@ -15,8 +15,9 @@ from sklearn_shape.data import (
     column_names,
     like_table,
     pool_ties,
+    read_table,
 )
-from sklearn_shape.plotting._axes import axes_or_new, label_axes
+from sklearn_shape.plotting._axes import axes_or_new, label_axes, show_dates
 from sklearn_shape.plotting._bands import fill_band, mean_interval
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class SurfaceDisplay:
         self.y = y
         self.gradients = gradients
         self.feature_names = feature_names
+        self._is_date = np.zeros(len(grid), dtype=bool)
         self.interval = interval
 
     @classmethod
@@ -152,7 +154,7 @@ class SurfaceDisplay:
         shape, interval = mesh.shape[:-1], None
         if confidence is not None:
             interval = _interval(estimator, queries, confidence).reshape(*shape, 2)
-        return cls(
+        display = cls(
             grid=grid,
             response=np.reshape(estimator.predict(queries), shape),
             interval=interval,
@@ -160,7 +162,9 @@ class SurfaceDisplay:
             y=responses,
             gradients=slopes,
             feature_names=column_names(X),
-        ).plot(ax=ax, **kwargs)
+        )
+        display._is_date = read_table(X)[1].marks("date")
+        return display.plot(ax=ax, **kwargs)
 
     def plot(self, *, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw the display again; `ax` and `kwargs` are as in `from_estimator`."""
@@ -179,6 +183,8 @@ class SurfaceDisplay:
         if self.gradients is not None:
             self._plot_ticks()
         label_axes(self.ax_, *labels)
+        for column in np.flatnonzero(self._is_date):
+            show_dates((self.ax_.xaxis, self.ax_.yaxis)[column])
         return self
 
     def _plot_curve(self, kwargs: dict[str, Any]) -> None:

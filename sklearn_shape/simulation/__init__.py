@@ -16,7 +16,6 @@ import sys
 
 from sklearn_shape.data import Categorical, Integer, Real
 from sklearn_shape.simulation._box import space_filling_design
-from sklearn_shape.simulation._concatenation import take_rows as take_rows
 from sklearn_shape.simulation._design import FixedDesign as FixedDesign
 from sklearn_shape.simulation._experiment import Experiment, FailedRun, FailedRunWarning
 from sklearn_shape.simulation._experiment import report_failures as report_failures

@@ -107,12 +107,3 @@ def join_labels(
         joined.append(n_used + numbers)
         n_used += len(distinct)
     return np.concatenate(joined)
-
-
-def take_rows(table: Any, rows: IntArray) -> Any:
-    """Return these rows of a frame or an array, numbered anew."""
-    if hasattr(table, "iloc"):
-        return table.iloc[rows].reset_index(drop=True)
-    if hasattr(table, "take") and hasattr(table, "columns"):  # Arrow
-        return table.take(rows)
-    return table[rows] if hasattr(table, "columns") else np.asarray(table)[rows]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 from sklearn.utils.validation import has_fit_parameter
@@ -15,6 +14,7 @@ from sklearn_shape._warnings import warn
 from sklearn_shape.data import (
     check_flag,
     read_table,
+    take_rows,
     unique_rows,
 )
 from sklearn_shape.noise import summarize_replications
@@ -22,7 +22,6 @@ from sklearn_shape.simulation._concatenation import (
     join_inputs,
     join_labels,
     join_named,
-    take_rows,
 )
 from sklearn_shape.simulation._fit_arguments import find_route
 from sklearn_shape.simulation._outcome import UNNAMED
@@ -179,21 +178,14 @@ class Experiment:
         """
         runs = self._only(output)
         slopes = runs.gradients if gradients else None
-        codes, schema = read_table(runs.X, categorical="from_dtype")
-        is_numeric = set(schema.kinds) == {"number"}
-        summary = summarize_replications(
-            runs.X if is_numeric else codes,
+        return summarize_replications(
+            runs.X,
             runs.y,
             slopes,
             runs.replication,
             pool_noise=pool_noise,
             noise=noise,
         )
-        if not is_numeric:
-            # A row of the runs stands for each point, with its levels and its dates.
-            places = KDTree(codes).query(summary.X)[1]
-            summary.X = take_rows(runs.X, places)
-        return summary
 
     @classmethod
     def concat(

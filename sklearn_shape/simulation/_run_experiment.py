@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import Seed
-from sklearn_shape.data import as_counts, check_flag
+from sklearn_shape.data import as_counts, check_flag, take_rows
 from sklearn_shape.simulation._checkpoint import Checkpoint, StoredRun
-from sklearn_shape.simulation._concatenation import take_rows
 from sklearn_shape.simulation._design import FixedDesign
 from sklearn_shape.simulation._experiment import Experiment, report_failures
 from sklearn_shape.simulation._procedure import count_repeats

@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from sklearn_shape._typing import FloatArray, IntArray
-from sklearn_shape.data import column_names, frame_library, join_columns, split_columns
-from sklearn_shape.simulation._concatenation import take_rows
+from sklearn_shape.data import (
+    column_names,
+    frame_library,
+    join_columns,
+    split_columns,
+    take_rows,
+)
 from sklearn_shape.simulation._outcome import UNNAMED
 from sklearn_shape.simulation._sheet import Sheet
 

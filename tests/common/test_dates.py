@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import InconsistentVersionWarning
 
-from sklearn_shape import IsotonicGLS, ShapeSplineRegressor
+from sklearn_shape import IsotonicGLS, ShapeSplineRegressor, summarize_replications
+from sklearn_shape.plotting import SurfaceDisplay
 from tests.common._estimators import every_class, make, problem, response
 from tests.common._storages import DATE_STORAGES, DURATION_STORAGES
 
@@ -51,6 +52,19 @@ def test_a_day_has_its_own_value_in_another_unit(kind, unit):
     model = kind(increasing=True).fit(DAYS, np.arange(30) / 10)
     day = pd.DataFrame({"when": pd.to_datetime(["2024-01-26 12:00"]).as_unit(unit)})
     assert_allclose(model.predict(day), [2.55], atol=1e-3)
+
+
+def test_a_summary_keeps_its_dates_and_levels():
+    runs = pd.concat([DAYS[:2].assign(town=["y", "x"])] * 2)
+    summary = summarize_replications(runs, [1, 5, 3, 9])
+    pd.testing.assert_frame_equal(summary.X, runs[:2])
+    assert summary.y.tolist() == [2, 7]
+
+
+def test_a_display_labels_its_axis_with_dates():
+    model = IsotonicGLS().fit(DAYS, np.arange(30))
+    display = SurfaceDisplay.from_estimator(model, DAYS)
+    assert "Jan" in [label.get_text() for label in display.ax_.get_xticklabels()]
 
 
 def test_stored_models_count_dates_as_they_did():

@@ -29,6 +29,7 @@ from tests.storage._linear_loss import build_linear_loss_policies
 
 FOLDER = Path(__file__).with_name("pickles")
 RELEASED = sorted(FOLDER.glob("format_*/*.pkl"))
+FAMILIES = ["poisson", "gamma", "tweedie", "binomial"]
 
 
 class Subclass(shape.IsotonicGLS):
@@ -81,7 +82,13 @@ def specimens():
         "KnowledgeGradientPolicy_prior": fit(shape.KnowledgeGradientPolicy(**known)),
         "LinearLossPolicy_stage": build_linear_loss_policies()["linear_loss"],
         "OCBAPolicy_prior": fit(shape.OCBAPolicy(**known)),
+        **{f"ShapeSplineRegressor_{name}": spline_of(name) for name in FAMILIES},
     }
+
+
+def spline_of(family):
+    X, y = problem(Subclass())
+    return shape.ShapeSplineRegressor(family=family).fit(X, (y + 3) / 30)
 
 
 @every_class
