@@ -121,9 +121,11 @@ def test_released_pickles_predict_as_they_did(path):
         assert_allclose(outputs(model), expected, rtol=1e-6, atol=1e-9)
 
 
-def test_every_estimator_and_record_is_in_a_pickle_of_the_current_format():
+def test_every_estimator_and_record_is_in_a_fixture_of_the_current_format():
     current = FOLDER / f"format_{_state.FORMAT_VERSION}"
-    stored = b"".join(path.read_bytes() for path in current.iterdir())
+    saved = FOLDER.parents[1] / "storage" / current.name
+    files = [*current.iterdir(), *saved.glob("*.json")]
+    stored = b"".join(path.read_bytes() for path in files)
     names = [*_state.RECORDS, *(kind.__name__ for kind in CLASSES)]
     assert [name for name in names if name.encode() not in stored] == []
 

@@ -6,6 +6,7 @@ from scipy.optimize import LinearConstraint
 
 from sklearn_shape import (
     BayesianLogisticClassifier,
+    IndifferenceZonePolicy,
     KnowledgeGradientPolicy,
     LinearLossPolicy,
     OCBAPolicy,
@@ -14,6 +15,7 @@ from sklearn_shape import (
     SelectionPrior,
     TrustRegionPolicy,
 )
+from sklearn_shape.simulation import Categorical, Integer, Real
 from tests.storage._linear_loss import build_linear_loss_policies, go_on_jointly
 
 PRICES = range(300, 501, 10)
@@ -51,6 +53,28 @@ def _search():
     return policy.learn_failures(X[4:])
 
 
+def _search_under_a_limit():
+    bounds = {
+        "rate": Real(1, 9, log=True),
+        "staff": Integer(1, 5),
+        "rule": Categorical(["fifo", "lifo"]),
+    }
+    policy = TrustRegionPolicy(
+        bounds=bounds,
+        objective="cost",
+        outcome_constraints={"late": (None, 0.5)},
+        maximize=False,
+        random_state=0,
+    )
+    return _tell_named(policy, policy.suggest(4), 0.0)
+
+
+def _tell_named(policy, settings, noise):
+    cost = [x["rate"] + x["staff"] + noise for x in settings]
+    late = [1 / x["staff"] for x in settings]
+    return policy.partial_fit(settings, {"cost": cost, "late": late})
+
+
 def build_policies():
     """Return fresh policies by name."""
     thompson = {"prices": PRICES, "cost": 300, "strategy": "thompson"}
@@ -70,6 +94,10 @@ def build_policies():
             random_state=np.random.default_rng(0), **thompson
         ),
         "trust_region": _search(),
+        "trust_region_limit": _search_under_a_limit(),
+        "indifference_zone": IndifferenceZonePolicy(
+            delta=0.1, alternatives=["air", "rail", "road"]
+        ).fit(["air", "rail", "road"] * 12, [0, 1, -9, 1, 0, -8] * 6),
     }
     policies["pricing"].suggest(X[["size"]])
     for name, policy_class in [
@@ -106,6 +134,13 @@ def go_on(policy, n_steps):
             price = policy.suggest([context] if context else None).item()
             policy.partial_fit([[price, *context]], [price < 400 + 50 * noise])
             trace += [price, policy.coef_[0, 0]]
+        elif isinstance(policy, IndifferenceZonePolicy):
+            X = policy.suggest(1)
+            trace += [len(X[0, 0]), policy.partial_fit(X, [noise]).predict(X).item()]
+        elif getattr(policy, "outcome_constraints", None):
+            (x,) = policy.suggest(1)
+            _tell_named(policy, [x], noise)
+            trace += [x["rate"], x["staff"], float(x["rule"] == "fifo")]
         elif isinstance(policy, TrustRegionPolicy):
             X = policy.suggest(1)
             policy.partial_fit(X, [X[0, 0] + noise])

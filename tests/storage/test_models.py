@@ -2,12 +2,13 @@
 
 import datetime as dt
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
@@ -16,15 +17,10 @@ from sklearn_shape import load_model, save_model
 from sklearn_shape.data import from_json, read_table, to_json
 from tests.common._estimators import CLASSES, make
 from tests.common.test_pickles import fit, outputs
+from tests.storage._models import TABLE, says
 from tests.storage.test_saved_again import EDITORS
 
-TABLE = {
-    "town": ["Århus", None, "Bern", "Bern"] * 10,
-    "day": [dt.datetime(2024, 1, 1) + dt.timedelta(hours=7 * n) for n in range(40)],
-    "wait": [dt.timedelta(minutes=n % 7) for n in range(40)],
-    "size": [1.5, 2.5, None, 4.0, 0.5] * 8,
-    "count": list(range(40)),
-}
+RELEASED = sorted(Path(__file__).parent.glob("format_*/models/*.json"))
 
 
 @pytest.fixture
@@ -42,6 +38,12 @@ def test_a_loaded_model_says_exactly_what_it_said(kind, path):
     assert type(loaded) is kind
     assert vars(loaded).keys() == vars(model).keys()
     assert_array_equal(outputs(loaded), outputs(model))
+
+
+@pytest.mark.parametrize("file", RELEASED, ids=lambda p: f"{p.parts[-3]}-{p.stem}")
+def test_files_of_released_formats_say_what_they_said(file):
+    expected = np.loadtxt(file.with_suffix(".txt"))
+    assert_allclose(says(load_model(file)), expected, rtol=1e-6, atol=1e-9)
 
 
 def test_a_model_of_a_raw_table_loads_however_an_editor_saved_it(path):

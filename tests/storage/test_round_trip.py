@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sklearn_shape import (
     BayesianLogisticClassifier,
+    IndifferenceZonePolicy,
     KnowledgeGradientPolicy,
     LinearLossPolicy,
     OCBAPolicy,
@@ -31,6 +32,7 @@ FIXTURES = sorted(p for p in HERE.glob("format_*/*.json") if p.stem != "expected
 CLASSES = {
     LinearLossPolicy,
     BayesianLogisticClassifier,
+    IndifferenceZonePolicy,
     KnowledgeGradientPolicy,
     OCBAPolicy,
     PLUCKPolicy,
