@@ -24,7 +24,7 @@ def signature(function):
 
 
 def describe(path, member):
-    if inspect.isclass(member) and issubclass(member, Warning):
+    if inspect.isclass(member) and issubclass(member, Exception):
         yield f"{path} is a {member.__base__.__name__}"
         return
     yield path + signature(member)

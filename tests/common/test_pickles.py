@@ -127,6 +127,7 @@ def test_every_estimator_and_record_is_in_a_fixture_of_the_current_format():
     files = [*current.iterdir(), *saved.glob("*.json")]
     stored = b"".join(path.read_bytes() for path in files)
     names = [*_state.RECORDS, *(kind.__name__ for kind in CLASSES)]
+    names.remove("optimize.levels")  # which only a history holds
     assert [name for name in names if name.encode() not in stored] == []
 
 

@@ -22,3 +22,12 @@ def test_every_simulator_repeats_the_experiment_pickled_with_it():
         assert again.fit_params.keys() == runs.fit_params.keys()
         if runs.gradients is not None:
             assert_allclose(again.gradients, runs.gradients)
+
+
+def test_histories_of_format_3_keep_their_labels_and_levels():
+    path = Path(__file__).parent / "histories" / "3.pkl"
+    (selection, *_), (search, *_) = stored = pickle.loads(path.read_bytes())
+    assert set(selection.X[:, 0]) == {"air", "rail"}
+    assert list(search.outputs) == ["cost", "late"]
+    for history, X, y in stored:
+        assert (history.X.tolist(), history.y.tolist()) == (X, y)
