@@ -236,7 +236,7 @@ class AdditiveModel(ShapeEstimator):
             f"column {name!r} is not {self._shape_name(j)}, by {evidence[j]:.1f} "
             "standard errors"
             for name, j in zip(
-                listed(is_plain, names), np.flatnonzero(is_plain), strict=True
+                listed(is_plain, names), np.flatnonzero(is_plain).tolist(), strict=True
             )
         ]
         if findings:

@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import (
@@ -197,5 +198,5 @@ def refuse_unusable_slopes(data: Observations, schema: Schema, names: Names) -> 
         )
 
 
-def listed(is_marked: BoolArray, names: Names) -> list[str | int]:
+def listed(is_marked: ArrayLike, names: Names) -> list[str | int]:
     return [names[j] if names else j for j in np.flatnonzero(is_marked).tolist()]

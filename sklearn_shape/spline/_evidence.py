@@ -29,9 +29,9 @@ from sklearn_shape.spline._margins import Kinds
 
 _CONSTANT_DEVIATION = 10.0  # all but flat, as y is standardised
 _POOLING = 0.5  # degrees of freedom; without it an idle column keeps its chance pattern
-# The degrees of freedom that a trend, a curve and a product pay for having a variance,
-# as in Akaike's criterion. Unpaid, a third of all idle components stay in by chance.
-_CHARGES = (0.0, 1.0, 2.0)
+# The degrees of freedom that a curve or a product pays for having a variance, as in
+# Akaike's criterion. Unpaid, a third of all idle components stay in by chance.
+_CHARGE = 1.0
 _VARIANCE_RANGE = (1e-14, 1e4)  # keeps A within double precision
 _MAX_STEPS = 6  # in one pass, as the next pass goes on from the last
 _EVIDENCE_TOLERANCE = 0.005  # for each degree of freedom
@@ -77,11 +77,15 @@ class Prior:
         """
         posterior = Posterior(self, equations, variances)
         for _ in range(_MAX_STEPS - 1):
-            scale, before = 1.0, posterior.log_evidence
+            before = posterior.log_evidence
+            left = max(equations.n_observations - posterior.degrees_of_freedom, 0.5)
+            # Under known noise, a fit that interpolates is not chasing chance patterns.
+            scale, charged_share = 1.0, left / equations.n_observations
             if min_scale is not None:
-                left = equations.n_observations - posterior.degrees_of_freedom
-                scale = max(posterior.residual_squares / max(left, 0.5), min_scale)
-            posterior = Posterior(self, equations, self._updated(posterior), scale)
+                scale = max(posterior.residual_squares / left, min_scale)
+                charged_share = 1.0
+            variances = self._updated(posterior, charged_share)
+            posterior = Posterior(self, equations, variances, scale)
             change = abs(posterior.log_evidence - before)
             if change < _EVIDENCE_TOLERANCE * posterior.degrees_of_freedom:
                 break
@@ -135,7 +139,7 @@ class Prior:
 
     @cached_property
     def _charges(self) -> FloatArray:
-        return self._by_kind(*_CHARGES)
+        return self._by_kind(0.0, _CHARGE, _CHARGE)
 
     def _by_kind(self, trend: float, curve: float, product: float) -> FloatArray:
         return np.array(
@@ -154,12 +158,10 @@ class Prior:
         kinds = [kind for _, kind in self.components]
         return np.unique(kinds, return_inverse=True)[1].astype(np.int64)
 
-    def _updated(self, posterior: Posterior) -> FloatArray:
+    def _updated(self, posterior: Posterior, charged_share: float) -> FloatArray:
         squares, freedoms = posterior.shares
         say = freedoms / (freedoms + 1)  # near 0 where the data do not reach
-        # A fit that interpolates has no residuals whose chance patterns it could chase.
-        left = 1 - posterior.degrees_of_freedom / posterior.equations.n_observations
-        freedoms = freedoms + say * self._charges * max(left, 0.0)
+        freedoms = freedoms + say * self._charges * charged_share
         # A geometric mean, so that one large effect does not lift all the idle ones.
         logs = np.bincount(self._pools, say * np.log(squares / freedoms))
         pools = np.exp(logs / np.bincount(self._pools, say))
@@ -192,7 +194,7 @@ class Posterior:
             axes, triangle = np.linalg.qr(scaled.T)
             part = slice(start, start := start + len(triangle))
             self._blocks.append((column, part, axes, triangle))
-        self._products = slice(start, start + len(is_free))
+        self._products = slice(start, start + len(prior.basis.products))
 
         self._level_priors = variances[prior.of_groups]
         self.level_variances = 1 / (equations.diagonal / scale + 1 / self._level_priors)

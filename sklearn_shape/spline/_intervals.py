@@ -51,7 +51,9 @@ class _End:
     def tightened(self, points: FloatArray, directions: IntArray) -> FloatArray:
         """Return this end on the scale of η."""
         margins, best = self.basis.margins, points.copy()
-        columns = [j for j in np.flatnonzero(directions) if margins[j].degree > 0]
+        columns = [
+            j for j, way in enumerate(directions) if way and margins[j].degree > 0
+        ]
         # A row is done once all columns in turn have left it where it was.
         pending = np.full(len(points), len(columns))
         for j in columns * _MAX_SWEEPS:

@@ -174,7 +174,10 @@ class Linearized:
         n_levels = terms.basis.size - terms.basis.n_dense
         levels = sparse.csr_array((n_levels, len(white)))
         if terms.groups is not None:
-            places = np.repeat(terms.groups, self.eta.shape[1]), np.arange(len(white))
+            places = (
+                np.repeat(terms.groups, len(white) // len(self.eta)),
+                np.arange(len(white)),
+            )
             levels = sparse.csr_array((own, places), levels.shape)
         return NormalEquations(
             rows.T @ rows,

@@ -157,7 +157,9 @@ def _spline_margin(
     steps = np.tri(margin.size, margin.size - 1, -1) * np.sqrt(np.diff(rank))
     kinds = {
         "line": line,
-        "logarithm": moments.standardize(_symmetric(bulk, placed.bulk(np.median(x)))),
+        "logarithm": moments.standardize(
+            _symmetric(bulk, float(np.median(placed.bulk(x))))
+        ),
         "curves": moments.curves(bulk),
         "ranks": moments.standardize(np.hstack([rank_line, rank_curves])),
         "steps": moments.standardize(steps),
@@ -191,12 +193,12 @@ def _periodic_margin(
     return replace(margin, pair_functions=functions), kinds | {"steps": spectrum(1)}
 
 
-def _symmetric(x: FloatArray, median: FloatArray) -> FloatArray:
+def _symmetric(x: FloatArray, median: float) -> FloatArray:
     """Take the shifted logarithm, or its mirror image, that centres the median."""
     if median > 0.5:
         return -_symmetric(1 - x, 1 - median)
     # A steeper one would be an indicator of the least value.
-    return np.log1p(symmetrizing_growth(max(float(median), 0.02)) * x)
+    return np.log1p(symmetrizing_growth(max(median, 0.02)) * x)
 
 
 class _Moments:

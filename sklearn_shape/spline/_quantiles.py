@@ -113,15 +113,16 @@ def fit_quantiles(
     fitted = at_rows(Surface(basis, (first,)), sample.points, np.ones(len(y)))
     spreads = np.sqrt(Normal().refitted(y, fitted).variances(fitted))
     size = np.sqrt(np.average(((y - fitted.mean) / spreads) ** 2, weights=counts))
-    sample = replace(sample, spreads=spreads * max(size, 1e-6))
-    residuals = (sample.outputs[:, 0] - fitted.mean) / sample.spreads
+    spreads *= max(size, 1e-6)
+    sample = replace(sample, spreads=spreads)
+    residuals = (sample.outputs[:, 0] - fitted.mean) / spreads
     held = _shared_columns(wanted.shape) if len(levels) > 1 else []
 
     results = []
     for level, z in zip(
         levels, weighted_quantiles(residuals, counts, levels), strict=True
     ):
-        proposal = np.clip(fitted.mean + z * sample.spreads, y.min(), y.max())
+        proposal = np.clip(fitted.mean + z * spreads, y.min(), y.max())
         proposed = replace(tame, outputs=proposal[:, None]).thinned()
         centre = _projected(pilot, proposed, wanted.shape, held, report)
         mode = _departed(centre, sample, wanted.shape, Pinball(level), report)

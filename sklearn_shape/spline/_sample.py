@@ -132,7 +132,7 @@ def row_sample(data: Observations, x_units: Scaling, y_units: Scaling) -> Sample
 def frequency_sample(data: Observations, x_units: Scaling) -> Sample:
     """Return the distinct rows, in y's own units, with how often each occurs."""
     rows, labels = unique_rows(np.column_stack([data.X, data.y]))
-    counts = np.bincount(labels, data.weights)
+    counts = np.bincount(labels, data.weights).astype(np.float64)
     counts /= min(counts.mean(), 1.0)  # Smaller weights only compare the rows.
     return Sample.of_rows(x_units.apply(rows[:, :-1]), rows[:, -1], counts)
 

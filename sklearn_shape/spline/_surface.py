@@ -160,7 +160,7 @@ class Surface:
         chosen = rng.choice(len(weights), n_draws, p=np.divide(weights, sum(weights)))
         draws = np.empty((len(points), n_draws))
         for i in np.unique(chosen):
-            count = np.count_nonzero(chosen == i)
+            count = int(np.count_nonzero(chosen == i))
             draws[:, chosen == i] = self._draws(self.members[i], points, count, rng)
         return draws
 

@@ -35,8 +35,8 @@ class TermTable:
         basis, sample = results[0].surface.basis, sample.thinned()
         n_columns, weights = len(basis.margins), sample.counts[:, 0]
         places = {term: i for i, term in enumerate([*range(n_columns), *basis.pairs])}
-        means, variances, evidence = [], 0.0, []
-        freedoms = np.zeros(len(places))
+        means, evidence = [], []
+        variances, freedoms = np.zeros((2, len(places)))
         for result in results:
             values = result.surface.terms(sample.points)
             means.append(np.average(values, axis=0, weights=weights))

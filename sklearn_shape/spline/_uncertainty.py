@@ -13,7 +13,7 @@ from sklearn_shape.spline._mode import Mode
 from sklearn_shape.spline._shape import Shape, end_slopes
 from sklearn_shape.spline._surface import Member
 
-_LIKELY = 0.5  # the standard errors by which a lack of fit must show, to count here
+_LIKELY = 0.25  # the standard errors by which a lack of fit must show, to count here
 # An integrated random walk has the variance 1/420 about its line over a unit range,
 # and 1/3 at one range beyond. Half of a "ranks" component is such a walk.
 _EXTRAPOLATION = {"levels": 1.0, "curves": 140.0, "ranks": 70.0}
