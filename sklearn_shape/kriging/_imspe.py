@@ -27,8 +27,11 @@ _EXACT = 1e-10  # a variance, as a share of y's
 
 def fill_box(points: FloatArray, log2_size: int) -> FloatArray:
     """Return nodes for averaging over the smallest box that holds ``points``."""
-    nodes = qmc.Sobol(points.shape[1], scramble=False).random_base2(log2_size)
-    return points.min(axis=0) + (nodes + 0.5 / len(nodes)) * np.ptp(points, axis=0)
+    widths = np.ptp(points, axis=0)
+    nodes = qmc.Sobol(len(widths), scramble=False).random_base2(log2_size)
+    # A constant column takes no coordinate, so that it moves no node of the others.
+    nodes = nodes[:, np.cumsum(widths > 0) - 1]
+    return points.min(axis=0) + (nodes + 0.5 / len(nodes)) * widths
 
 
 def choose_points(
