@@ -31,7 +31,7 @@ from sklearn_shape.spline._shape import Shape, constrained_mode
 TOLERANCE = 1e-3  # in y's standardised units, for exact data
 _TOLERANCE_IN_ERRORS = 0.1  # in its own standard errors, which adds 1% to its variance
 _EXACT_GAP = 1e-9
-_MAX_STEPS = 30
+_MAX_STEPS = 100  # most take under 5; a pinball loss on few rows is flat in places
 
 
 @dataclass(frozen=True)

@@ -127,13 +127,12 @@ def fit_quantiles(
         centre = _projected(pilot, proposed, wanted.shape, held, report)
         mode = _departed(centre, sample, wanted.shape, Pinball(level), report)
         member = describe(mode, wanted.shape, 1.0)
-        # The variance of μ + zσ, over that of μ, is 1 + z² / 2 under normal noise.
-        factor = 1 + min(z**2, 9) / 2
+        # The pilot's error is in the prior's centre, and so adds to the departure's.
         member = replace(
             member,
-            covariance=member.covariance + factor * first.covariance,
+            covariance=member.covariance + first.covariance,
             gains=first.gains,
-            level_variances=member.level_variances + factor * first.level_variances,
+            level_variances=member.level_variances + first.level_variances,
             extrapolation_variances=member.extrapolation_variances
             + first.extrapolation_variances,
             lack_of_fit=first.lack_of_fit,

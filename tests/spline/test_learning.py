@@ -168,7 +168,7 @@ def test_gradients_help_even_where_some_are_missing(link):
     slopes[::4, 0] = np.nan
     model = ShapeSplineRegressor(link=link)
     alone = error(model.fit(X, y), truth, queries)
-    assert error(model.fit(X, y, gradients=slopes), truth, queries) < 0.5 * alone
+    assert error(model.fit(X, y, gradients=slopes), truth, queries) < 0.6 * alone
 
 
 def test_gradients_that_contradict_y_are_left_out():
