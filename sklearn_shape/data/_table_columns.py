@@ -1,7 +1,7 @@
 """Take a table of any library apart into columns of NumPy values."""
 
 import importlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ class Column:
     values: NDArray[Any]
     is_categorical: bool = False
     #: The levels of an ordered categorical, used or not.
-    order: tuple[Hashable, ...] | None = None
+    order: tuple[Any, ...] | None = None
     clock: Clock = "naive"
 
 
@@ -53,7 +53,9 @@ def split_columns(table: Any) -> list[Column]:
     if sparse.issparse(table):
         return []
     if isinstance(table, np.ma.MaskedArray):
-        table = np.where(np.ma.getmaskarray(table), None, table.astype(object))
+        table = np.where(
+            np.ma.getmaskarray(table), np.array(None), table.astype(object)
+        )
     cells = np.asarray(table, None if hasattr(table, "dtype") else object)
     if cells.ndim != 2:
         return []
