@@ -31,7 +31,7 @@ N_SEEDS = 20
 # The modules that each needs, its seeds, and its numbers of trials.
 PEERS = {
     "TPE": (tpe, ("optuna",), 10, (40, 100)),
-    "GPSampler": (gaussian_process, ("optuna", "torch"), 4, (25, 50)),
+    "GPSampler": (gaussian_process, ("optuna", "torch"), 3, (25, 50)),
     "CMA-ES": (cma_es, ("cma",), 10, (40, 100, 200, 500)),
 }
 HEADER = ["Problem", "Method", "Trials", "Feasible", "Excess, %", "Its std. error"]
