@@ -47,7 +47,7 @@ class SurfaceDisplay:
         The data's gradients.
     feature_names : sequence of str, default=None
         The labels of the axes.
-    interval : ndarray of shape (*response.shape, 2), default=None
+    interval : ndarray of shape response.shape + (2,), default=None
         The band's lower and upper ends, where it is not ``response ± margin``.
 
     Attributes
