@@ -31,7 +31,7 @@ def read_runs(
 
     `points` are the rows of the user's `X`. `objective` is the policy's argument.
     """
-    is_named = isinstance(y, Mapping) or column_names(y)
+    is_named = isinstance(y, Mapping) or column_names(y) is not None
     if objective is not None and not is_named:
         raise ValueError(
             f"objective is {objective!r}, so y must be a dict or a data frame that has "

@@ -158,8 +158,8 @@ def farthest(candidates: FloatArray, taken: FloatArray, n_points: int) -> IntArr
 
 
 def _capacity(log: RunLog) -> int:
-    observed = (np.isfinite(slopes).any(axis=0) for slopes in log.gradients.values())
-    return max(_MAX_ROWS // (1 + int(max(map(sum, observed), default=0))), _MIN_POINTS)
+    counts = (np.isfinite(g).any(axis=0).sum() for g in log.gradients.values())
+    return max(_MAX_ROWS // (1 + int(max(counts, default=0))), _MIN_POINTS)
 
 
 def _offsets(space: SearchSpace, points: FloatArray, origin: FloatArray) -> FloatArray:
