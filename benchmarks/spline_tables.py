@@ -9,6 +9,8 @@ and of 4 for pyGAM (identity or log link, 6 or 20 splines, each with its
 ``gridsearch``).
 """
 
+import warnings
+
 import numpy as np
 from scipy.stats import gmean
 from sklearn.linear_model import LinearRegression
@@ -17,7 +19,7 @@ from sklearn.model_selection import KFold
 from benchmarks._harness import Table, measure
 from benchmarks._tables import HELD_OUT
 from benchmarks.peers import monotone_boosting, pygam_spline
-from sklearn_shape import ShapeSplineRegressor
+from sklearn_shape import ShapeContradictionWarning, ShapeSplineRegressor
 
 SEARCHES = {
     "HistGradientBoosting": (
@@ -76,4 +78,6 @@ def _linear(X, y, increasing, queries):
 
 
 def _ours(X, y, increasing, queries):
-    return ShapeSplineRegressor(increasing=increasing).fit(X, y).predict(queries)
+    # The directions were fixed beforehand, and some tables contradict one.
+    with warnings.catch_warnings(action="ignore", category=ShapeContradictionWarning):
+        return ShapeSplineRegressor(increasing=increasing).fit(X, y).predict(queries)
