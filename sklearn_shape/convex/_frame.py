@@ -9,7 +9,7 @@ from sklearn_shape._state import stored
 from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.convex._problem import bulk
 from sklearn_shape.data import Design, Observations, Scaling
-from sklearn_shape.numerics import output_units
+from sklearn_shape.numerics import component_units
 
 # The unit of y is its standard deviation, but at most this many widths of its bulk. The
 # solvers resolve 1e-8 units, so a few huge values cannot hide the others from them.
@@ -61,7 +61,7 @@ class Frame:
     @property
     def units(self) -> FloatArray:
         """The user's measure of a standardised unit of y, and of each slope."""
-        return output_units(self.x_units.scale[self.columns], self.y_units.scale)
+        return component_units(self.x_units.scale[self.columns], self.y_units.scale)
 
     def points(self, X: FloatArray) -> FloatArray:
         """Return the rows of `X` as the solver sees them."""

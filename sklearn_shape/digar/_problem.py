@@ -16,7 +16,7 @@ from sklearn_shape.digar._equations import (
     stack_rows,
     whole_rows,
 )
-from sklearn_shape.numerics import Monomials, jittered_cholesky, outer, output_units
+from sklearn_shape.numerics import Monomials, component_units, jittered_cholesky, outer
 
 # An exact response gets this share of the mean variance of the others.
 _EXACT_SHARE = 1e-10
@@ -60,7 +60,9 @@ def build_problem(terms: Monomials, data: Observations, used: BoolArray) -> Prob
     x_scaling = Scaling.standard(X, data.weights)
     y_scaling = Scaling.standard(data.y, data.weights)
     X, y = x_scaling.apply(X), y_scaling.apply(data.y)
-    units = output_units(x_scaling.scale, y_scaling.scale)[: None if used.any() else 1]
+    units = component_units(x_scaling.scale, y_scaling.scale)[
+        : None if used.any() else 1
+    ]
     outputs = np.empty((len(y), len(units)))
     outputs[:, 0] = y
     if data.gradients is not None and used.any():

@@ -159,7 +159,7 @@ class Conditional:
     def log_density(self, units: FloatArray) -> float:
         """Return the readings' log density about the fitted trend, in the user's units.
 
-        ``units`` are those of `output_units`.
+        ``units`` are those of `component_units`.
         """
         functionals = self.measurements.functionals
         mixing = np.column_stack([functionals.is_value, functionals.directions])

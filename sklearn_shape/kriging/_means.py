@@ -11,7 +11,7 @@ from sklearn_shape._typing import FloatArray, IntArray
 from sklearn_shape.data import Design, Observations, Scaling
 from sklearn_shape.kriging._settings import Settings
 from sklearn_shape.noise import Noise, estimate_noise, label_overlap
-from sklearn_shape.numerics import output_units
+from sklearn_shape.numerics import component_units
 
 
 @stored("kriging.means")
@@ -128,7 +128,7 @@ def standardize(
     flexible = design.covariance is None or not settings.takes_covariance_whole
     estimate = estimate_noise(data, design, method, unknown="learn", flexible=flexible)
     width = estimate.means.shape[1]
-    units = output_units(x_scaling.scale, y_scaling.scale)[:width]
+    units = component_units(x_scaling.scale, y_scaling.scale)[:width]
     components = (estimate.means - y_scaling.offset * (np.arange(width) == 0)) / units
 
     counts, is_unknown = estimate.counts, estimate.is_unknown

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_shape._state import migration, plain_record
 from sklearn_shape.kriging._means import dropped_columns
-from sklearn_shape.numerics import output_units
+from sklearn_shape.numerics import component_units
 
 
 @migration(1, "StochasticKrigingRegressor", "GESKRegressor")
@@ -91,7 +91,7 @@ def _conditional(old: dict[str, Any]) -> dict[str, Any]:
 
 def _log_likelihood(state: dict[str, Any], conditional: dict[str, Any]) -> float:
     """Do as `Conditional.log_density`, on the fields of format 1."""
-    units = output_units(state["_x_scaling"]["scale"], state["_y_scaling"]["scale"])
+    units = component_units(state["_x_scaling"]["scale"], state["_y_scaling"]["scale"])
     probes = conditional["measurements"]["probes"]
     mixing = np.column_stack([probes["is_value"], probes["directions"]])
     from_trend = np.log(np.abs(conditional["trend_r"].diagonal())).sum()

@@ -63,7 +63,7 @@ from sklearn_shape.noise import (
     drop_contradicted_gradients,
     drop_gradients,
 )
-from sklearn_shape.numerics import output_units
+from sklearn_shape.numerics import component_units
 
 _FARTHEST = 1e30  # in widths of the design; farther, the variance overflows
 _ROW_ARGUMENTS = dict.fromkeys(
@@ -422,4 +422,4 @@ n_features + 1), default=None
         return np.clip(self._x_scaling.apply(points), -_FARTHEST, _FARTHEST)
 
     def _units(self) -> FloatArray:
-        return output_units(self._x_scaling.scale, self._y_scaling.scale)
+        return component_units(self._x_scaling.scale, self._y_scaling.scale)

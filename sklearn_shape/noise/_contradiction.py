@@ -18,7 +18,7 @@ from sklearn_shape._typing import FloatArray
 from sklearn_shape._warnings import warn
 from sklearn_shape.data import Observations, Scaling, fitted_names, pool_ties
 from sklearn_shape.noise._scatter import component_means, replication_scatter
-from sklearn_shape.numerics import count_terms, monomials, outer, output_units
+from sklearn_shape.numerics import component_units, count_terms, monomials, outer
 
 # Larger data are sampled, which bounds the cost.
 _MAX_ROWS = 10_000
@@ -139,7 +139,7 @@ def _draw_sample(data: Observations) -> _Sample:
     design = pool_ties(plain)
     means = component_means(design)
     x_units, y_units = Scaling.standard(design.points), Scaling.standard(design.y)
-    units = output_units(x_units.scale, y_units.scale)
+    units = component_units(x_units.scale, y_units.scale)
 
     n_rows, n_points = len(data.y), len(means)
     variances = np.zeros(len(units))

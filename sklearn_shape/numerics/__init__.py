@@ -20,7 +20,7 @@ from sklearn_shape.numerics._pieces import CACHE_ENTRIES, MEMORY_ENTRIES, pieces
 from sklearn_shape.numerics._polynomial import Monomials, count_terms, monomials
 from sklearn_shape.numerics._threads import Threads
 from sklearn_shape.numerics._tiered import tiered
-from sklearn_shape.numerics._units import output_units
+from sklearn_shape.numerics._units import component_units
 
 __all__ = [
     "CACHE_ENTRIES",
@@ -30,6 +30,7 @@ __all__ = [
     "Threads",
     "cholesky_inverse",
     "compiled",
+    "component_units",
     "count_terms",
     "covariance_roots",
     "interpolate",
@@ -40,7 +41,6 @@ __all__ = [
     "monomials",
     "nonnegative_least_squares",
     "outer",
-    "output_units",
     "pieces",
     "pivoted_cholesky",
     "standard_deviations",

@@ -5,7 +5,7 @@ import numpy as np
 from sklearn_shape._typing import FloatArray
 
 
-def output_units(x_scale: FloatArray, y_scale: FloatArray | float) -> FloatArray:
+def component_units(x_scale: FloatArray, y_scale: FloatArray | float) -> FloatArray:
     """Return what one standard unit of y, and of each slope, measures for the user.
 
     The scales are the user's measures of a standard unit of X and of y. Divide

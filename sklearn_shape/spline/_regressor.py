@@ -21,7 +21,7 @@ from sklearn_shape.data import (
     warn_of_missed_exact_rows,
 )
 from sklearn_shape.noise import drop_contradicted_gradients
-from sklearn_shape.numerics import output_units
+from sklearn_shape.numerics import component_units
 from sklearn_shape.spline._additive_model import AdditiveModel, Task
 from sklearn_shape.spline._arguments import (
     Categorical,
@@ -334,7 +334,7 @@ n_features + 1), default=None
             The slopes, per day along a date; NaN at levels and at missing cells.
         """
         points, (surface,) = self._points(X), self._surfaces
-        units = output_units(self._x_units.scale, self._y_units.scale)[1:]
+        units = component_units(self._x_units.scale, self._y_units.scale)[1:]
         gradients = surface.gradients(points) * units
         if np.isfinite(self._bounds).any():
             mean = self._y_units.invert(surface.values(points))

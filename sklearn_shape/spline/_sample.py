@@ -14,7 +14,7 @@ import numpy as np
 from sklearn_shape._typing import BoolArray, FloatArray
 from sklearn_shape.data import Observations, Scaling, pool_ties, unique_rows
 from sklearn_shape.noise import Noise, estimate_noise
-from sklearn_shape.numerics import outer, output_units
+from sklearn_shape.numerics import component_units, outer
 
 UNIT = Scaling(np.array(0.0), np.array(1.0))
 _MAX_SEARCH_OUTPUTS = 20_000  # from which the link, the pairs and the noise are learned
@@ -97,7 +97,7 @@ def pooled_sample(data: Observations, x_units: Scaling) -> tuple[Sample, Scaling
     # A constant column has no scale on which its slope could be used.
     observed = estimate.noise.observed.copy()
     observed[:, 1:] &= (points[:, : observed.shape[1] - 1] > 0).any(axis=0)
-    units = output_units(x_units.scale, y_units.scale)[: observed.shape[1]]
+    units = component_units(x_units.scale, y_units.scale)[: observed.shape[1]]
     outputs = np.where(observed, estimate.means / units, 0.0)
     outputs[:, 0] = y_units.apply(estimate.means[:, 0])
     noise, robust = _only(observed, estimate.noise.in_units(units)), None
