@@ -62,7 +62,7 @@ def _noise(model: Model) -> dict[str, float]:
     """Return the most that the error of each output's differences may count.
 
     An error above the noise is lack of fit, which a wide region itself causes. If that
-    counted, the region would stay wide. Without noise there is no other yardstick.
+    counted, the region would stay wide. Without noise there is no other measure.
     """
     return {
         name: (isinstance(surrogate, Kriging) and surrogate.paired_noise) or np.inf
