@@ -12,6 +12,8 @@ from sklearn_shape._typing import BoolArray, FloatArray, IntArray
 from sklearn_shape.data import (
     Observations,
     Schema,
+    as_days,
+    as_time,
     check_number,
     check_option,
     find_column,
@@ -57,7 +59,7 @@ def read_periods(value: Any, schema: Schema, names: Names) -> FloatArray:
             )
         is_duration = isinstance(period, timedelta | np.timedelta64)
         is_time = is_duration and schema.kinds[j] != "number"
-        number = period / np.timedelta64(1, "D") if is_time else period
+        number = float(as_days(np.array([as_time(period)]))[0]) if is_time else period
         periods[j] = check_number(number, f"periodic[{entry!r}]", above=0)
     return periods
 

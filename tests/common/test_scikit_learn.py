@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -25,6 +26,10 @@ from tests.common._estimators import (
 
 @parametrize_with_checks([make(kind) for kind in CLASSES])
 def test_estimator_checks(estimator, check):
+    # That check then merges three classes into two differently on its two sides.
+    is_faulty = sklearn.__version__.startswith("1.6.") and is_classifier(estimator)
+    if is_faulty and "check_sample_weight_equivalence" in repr(check):
+        pytest.skip("scikit-learn 1.6 compares fits of different labels")
     check(estimator)
 
 

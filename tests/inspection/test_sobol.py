@@ -117,7 +117,7 @@ def test_columns_are_matched_by_name_and_spread_by_their_kind(library):
         {"rule": np.take(RULES, rule), "staff": staff, "rate": rng.random(60)}
     )
     encoder = make_column_transformer(
-        (OneHotEncoder(), ["rule"]), remainder="passthrough"
+        (OneHotEncoder(sparse_output=False), ["rule"]), remainder="passthrough"
     )
     model = make_pipeline(encoder, LinearRegression())
     model.fit(table, rule + staff + np.asarray(table["rate"]))

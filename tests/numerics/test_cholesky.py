@@ -40,7 +40,7 @@ def random_covariance(size, rank):
 @pytest.mark.parametrize("size", [8, 9, 24, 30])
 def test_tiles_factor_and_invert_as_one_call_does(size, monkeypatch):
     monkeypatch.setattr(_cholesky, "_TILE", 8)
-    monkeypatch.setattr(_cholesky, "_MAX_ROWS_AT_ONCE", 8)
+    monkeypatch.setattr(_cholesky, "_MAX_UNTILED_ROWS", 8)
     covariance = random_covariance(size, 2 * size)
     factor, inverse = try_cholesky(np.tril(covariance)), np.linalg.inv(covariance)
     assert_allclose(factor, np.linalg.cholesky(covariance), atol=1e-12)
