@@ -48,8 +48,18 @@ def _suspects(X: FloatArray) -> list[int]:
         return list(range(X.shape[1])) if len(X) >= _MIN_ROWS else []
     low, high = np.quantile(X[:: len(X) // _SAMPLE], [0.25, 0.75], axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        is_filled = np.ptp(X, axis=0) <= _FAR * (high - low)
+        is_filled = _ranges(X) <= _FAR * (high - low)
     return np.flatnonzero(~is_filled).tolist()
+
+
+def _ranges(X: FloatArray) -> FloatArray:
+    """Return each column's range. NumPy reduces long rows many times faster."""
+    if not X.flags.c_contiguous:
+        return np.ptp(X, axis=0)
+    n_whole = len(X) - len(X) % _SAMPLE
+    blocks = X[:n_whole].reshape(-1, _SAMPLE, X.shape[1])
+    ends = [blocks.min(axis=0), blocks.max(axis=0), X[n_whole:]]
+    return np.ptp(np.vstack(ends), axis=0)
 
 
 @np.errstate(over="ignore")

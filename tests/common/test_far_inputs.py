@@ -45,6 +45,15 @@ def check(X, weights=None):
     check_observations(None, X, np.zeros(len(X)), weights, warn_far=True)
 
 
+@pytest.mark.parametrize("row", [5, 2400])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_far_cell_is_found_anywhere_in_a_long_array(row, order):
+    X = np.asarray(np.random.default_rng(0).random((2500, 3)), order=order)
+    X[row, 1] = 100
+    with pytest.warns(FarInputWarning, match=f"Row {row} of X has 100 in column 1"):
+        check(X)
+
+
 @pytest.mark.parametrize("n_rows", [8, 60, 5000])
 @pytest.mark.parametrize("value", [100, -100, 1e300])
 def test_the_warning_names_the_row_and_the_column(n_rows, value):
